@@ -1,0 +1,111 @@
+"""Hot-path code that Numba compiles where it is installed, and that runs unchanged without it.
+
+Such code passes vectors as tuples and keeps its memory in records. A record is declared as a
+class of annotated fields. With Numba it is a NumPy structure, and without it a plain object
+whose array fields are lists, because that is what each of the two runs fastest.
+
+Set NUMBA_DISABLE_JIT=1 to run as plain Python although Numba is installed.
+"""
+
+import hashlib
+import os
+from collections.abc import Callable
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, cast, get_type_hints
+
+import numpy as np
+
+from quadfail_ros.resources import cache_directory
+
+COMPILED = os.environ.get("NUMBA_DISABLE_JIT", "0") == "0" and find_spec("numba") is not None
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Record = TypeVar("Record")
+
+# Array fields of a record; the annotation gives the length.
+Slot3 = Annotated[list[float], 3]
+Slot4 = Annotated[list[float], 4]
+Slot9 = Annotated[list[float], 9]
+
+
+def kernel(function: Function) -> Function:
+    """Mark a function that compiled code calls. Called from Python, it stays Python."""
+    if not COMPILED:
+        return function
+    from numba.extending import register_jitable
+
+    # Kernels allocate nothing, so they need no reference counting.
+    return cast(Function, register_jitable(_nrt=False)(function))
+
+
+def entry_point(function: Function) -> Function:
+    """Compile a function that Python calls, with every kernel under it, and cache it on disk."""
+    if not COMPILED:
+        return function
+    import numba
+
+    # Numba notices changes to the entry point's own file only, so the folder tracks the rest.
+    config: Any = numba.config
+    previous, config.CACHE_DIR = config.CACHE_DIR, str(_cache_folder())
+    try:
+        return cast(Function, numba.njit(cache=True)(function))
+    except RuntimeError:  # nowhere to write: compile at every start
+        return cast(Function, numba.njit(function))
+    finally:
+        config.CACHE_DIR = previous
+
+
+def needs_compiling(function: Any) -> bool:
+    """Whether the first call of an entry point will compile it, rather than load it."""
+    if not COMPILED or function.signatures:
+        return False
+    folder = function.stats.cache_path
+    return folder is None or not any(Path(folder).glob(f"*.{function.__name__}-*.nbc"))
+
+
+@cache
+def _cache_folder() -> Path:
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        source = path.read_bytes()
+        if b"quadfail_ros.jit" in source or path.name in ("jit.py", "state.py", "parameters.py"):
+            digest.update(source)
+    return cache_directory() / "numba" / digest.hexdigest()[:16]
+
+
+def allocate(kind: type[Record]) -> list[Record]:
+    """A zeroed record in a box of one. Entry points take the box: it is the faster to pass."""
+    if COMPILED:
+        return cast(list[Record], np.zeros(1, _structure(kind)))
+    return [_plain(kind)]
+
+
+def native(array: np.ndarray) -> Any:
+    """An array in the form that entry points index fastest."""
+    return array if COMPILED else array.tolist()
+
+
+@cache
+def _fields(kind: type) -> dict[str, Any]:
+    return get_type_hints(kind, include_extras=True)
+
+
+@cache
+def _structure(kind: type) -> np.dtype:
+    layout: list[Any] = []
+    for name, field in _fields(kind).items():
+        if hasattr(field, "__metadata__"):
+            layout.append((name, float, field.__metadata__))
+        else:
+            layout.append((name, field if field in (float, int, bool) else _structure(field)))
+    return np.dtype((np.record, np.dtype(layout, align=True)))
+
+
+def _plain(kind: type[Record]) -> Record:
+    record = kind()
+    for name, field in _fields(cast(Any, kind)).items():
+        is_array = hasattr(field, "__metadata__")
+        setattr(record, name, [0.0] * field.__metadata__[0] if is_array else _plain(field))
+    return record

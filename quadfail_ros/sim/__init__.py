@@ -1,0 +1,1 @@
+"""Simulation: plants, sensors, scenarios and campaigns. No ROS."""
