@@ -9,7 +9,7 @@ Set NUMBA_DISABLE_JIT=1 to run as plain Python although Numba is installed.
 
 import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -109,3 +109,31 @@ def _plain(kind: type[Record]) -> Record:
         is_array = hasattr(field, "__metadata__")
         setattr(record, name, [0.0] * field.__metadata__[0] if is_array else _plain(field))
     return record
+
+
+def dump(record: Any, kind: type, skip: tuple[str, ...] = ()) -> dict[str, Any]:
+    """A record's fields as plain Python values, less those named in `skip` at any depth."""
+    fields = _fields(kind)
+    if isinstance(record, np.void):
+        record = record.item()  # one call, where each attribute would cost microseconds
+    values = record if isinstance(record, tuple) else [getattr(record, name) for name in fields]
+    plain: dict[str, Any] = {}
+    for (name, field), value in zip(fields.items(), values, strict=True):
+        if name in skip:
+            continue
+        if field in (float, int, bool):
+            plain[name] = field(value)
+        elif hasattr(field, "__metadata__"):
+            plain[name] = np.asarray(value, dtype=float).tolist()
+        else:
+            plain[name] = dump(value, field, skip)
+    return plain
+
+
+def fill(record: Any, fields: Mapping[str, Any]) -> None:
+    """Set some of a record's fields; a mapping goes into the record inside it of that name."""
+    for name, value in fields.items():
+        if isinstance(value, Mapping):
+            fill(getattr(record, name), value)
+        else:
+            setattr(record, name, value.copy() if isinstance(value, list) else value)

@@ -1,0 +1,192 @@
+"""The flight controller, as Python programs, the node and replay use it."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from quadfail_ros.airframe import ROTORS, Airframe
+from quadfail_ros.control import core as layout
+from quadfail_ros.control.configuration import SETTINGS, configure
+from quadfail_ros.control.core import Core, tick
+from quadfail_ros.control.faults import flyable, mask_of, rotors_of
+from quadfail_ros.control.parameters import PARAMETERS, resolve
+from quadfail_ros.errors import InputError
+from quadfail_ros.jit import allocate, dump, entry_point, fill, native, needs_compiling
+from quadfail_ros.state import Array, Command, Mode, Reference, State
+
+_MODES = tuple(Mode)
+_NO_SAMPLE = np.zeros(18)
+
+
+class FlightController:
+    """Flies a quadrotor on four rotors, on three, or on two opposite ones.
+
+    Call `step` at the fixed rate. Keyword arguments are the parameters of docs/parameters.md;
+    those not given are derived from the airframe. The same calls always give the same commands.
+    """
+
+    def __init__(self, airframe: Airframe, law: str = "robust", **parameters: Any) -> None:
+        self.airframe = airframe
+        self._given = {"law": law, **parameters}
+        self._values = resolve(airframe, self._given)
+        self._result = np.zeros(layout.RESULT_SIZE)
+        self.restart()
+
+    def step(self, state: State, reference: Reference) -> Command:
+        """Tick on a new sample. If time has gone back, forget all but the faults and the mode."""
+        command = self._tick(state.time, True, state.row(), reference)
+        self._has_state = True
+        return command
+
+    def coast(self, time: float, reference: Reference) -> Command:
+        """Tick with no new sample, on the predicted state."""
+        if not self._has_state:
+            raise InputError("there is no state to predict from: call step first")
+        return self._tick(float(time), False, _NO_SAMPLE, reference)
+
+    def report_fault(self, rotor: int) -> None:
+        """Stop using a rotor, from the next tick until a reset. 0 is no fault."""
+        if isinstance(rotor, bool) or not isinstance(rotor, Integral) or rotor not in (0, *ROTORS):
+            raise InputError(f"there is no rotor {rotor!r}: rotors are 1 to 4, and 0 is no fault")
+        if rotor:
+            self._core.announced = int(self._core.announced) | mask_of([int(rotor)])
+
+    def take_off(self) -> None:
+        """Climb from the ground to take_off_height, then follow the reference."""
+        if self._next_mode() != Mode.GROUNDED:
+            raise InputError("cannot take off: already in the air")
+        if self.failed_rotors:
+            raise InputError(
+                f"cannot take off: rotor {self.failed_rotors[0]} has failed; reset first"
+            )
+        self._core.flight.requested = int(Mode.TAKE_OFF)
+
+    def land(self) -> None:
+        """Descend where it is, and stop the motors on touchdown."""
+        if self._next_mode() == Mode.GROUNDED:
+            raise InputError("cannot land: already on the ground")
+        if flyable(self.airframe, mask_of(self.failed_rotors)):
+            self._core.flight.requested = int(Mode.LANDING)
+
+    def reset(self) -> None:
+        """Clear the faults and what was learnt. In the air, follow the reference again."""
+        self._begin(on_ground=self._core.flight.mode == Mode.GROUNDED)
+
+    def restart(self) -> None:
+        """Be as new, with the present parameters."""
+        self._has_state = False
+        self._begin(on_ground=self._values["start_on_ground"])
+
+    def set_parameters(self, changes: Mapping[str, object]) -> None:
+        """Change parameters from the next tick: all of them, or with an InputError none."""
+        given = {**self._given, **changes}
+        values = resolve(self.airframe, given)
+        for name, parameter in PARAMETERS.items():
+            if parameter.read_only and values[name] != self._values[name]:
+                raise InputError(f"{name} cannot change once the controller has started")
+        configure(self._core, self.airframe, values)
+        self._given, self._values = given, values
+
+    def snapshot(self) -> dict[str, Any]:
+        """All that the controller remembers, fit for JSON. Its layout may change with a release."""
+        return {
+            "core": dump(self._core, Core, skip=SETTINGS),
+            "result": self._result.tolist(),
+        }
+
+    def restore(self, snapshot: Mapping[str, Any]) -> None:
+        """Go on exactly from a snapshot, with this controller's parameters."""
+        self.restart()
+        fill(self._core, snapshot["core"])
+        configure(self._core, self.airframe, self._values)
+        self._result = np.array(snapshot["result"])
+        self._has_state = bool(self._core.started)
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The parameters that were set, as opposed to left at their defaults."""
+        return {name: self._values[name] for name in self._given}
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """Every parameter's value in force, the derived ones too."""
+        return dict(self._values)
+
+    @property
+    def law(self) -> str:
+        return self._values["law"]
+
+    @property
+    def failed_rotors(self) -> tuple[int, ...]:
+        """The rotors reported or detected to have failed."""
+        return rotors_of(int(self._core.failed | self._core.announced))
+
+    @property
+    def detected_rotors(self) -> tuple[int, ...]:
+        """The failed rotors that the controller found by itself."""
+        return rotors_of(int(self._core.detected))
+
+    @property
+    def mode(self) -> Mode:
+        """The mode of the last tick."""
+        return _MODES[int(self._result[layout.MODE])]
+
+    def _begin(self, on_ground: bool) -> None:
+        self.box = allocate(Core)  # the campaigns' compiled loop ticks this directly
+        self._core = self.box[0]
+        configure(self._core, self.airframe, self._values)
+        mode = int(Mode.GROUNDED if on_ground else Mode.FLYING)
+        self._result[layout.MODE] = self._core.flight.mode = mode
+        self._core.flight.requested = -1
+
+    def _next_mode(self) -> Mode:
+        flight = self._core.flight
+        return _MODES[flight.requested if flight.requested >= 0 else flight.mode]
+
+    def _tick(self, time: float, sampled: bool, state: Array, reference: Reference) -> Command:
+        result = self._result.copy()
+        if not _tick(self.box, time, sampled, native(state), native(reference.row()), result):
+            raise InputError("the time, state or reference holds a NaN or an absurdly large value")
+        self._result = result
+        return Command(
+            time,
+            result[layout.ACTUATORS : layout.ACTUATORS + 4],
+            result[layout.THRUSTS : layout.THRUSTS + 4],
+            result[layout.TARGET : layout.TARGET + 3],
+            result.item(layout.ATTITUDE_ERROR),
+            _MODES[int(result.item(layout.MODE))],
+            result.item(layout.SATURATED) > 0.0,
+        )
+
+
+@entry_point
+def _tick(
+    box: list[Core],
+    time: float,
+    sampled: bool,
+    state: Sequence[float],
+    reference: Sequence[float],
+    result: Any,
+) -> bool:
+    """Tick, unless the input would spoil the controller's memory."""
+    size = abs(time) * 1e-6
+    for value in state:
+        size += abs(value)
+    for value in reference:
+        size += abs(value)
+    if not size < 1e12:
+        return False
+    tick(box[0], time, sampled, state, reference, result)
+    return True
+
+
+def warm_up(announce: Callable[[str], object] = print) -> None:
+    """Load the compiled controller, or compile it, so that no tick has to wait for that."""
+    if needs_compiling(_tick):
+        announce("Compiling the controller. This takes about half a minute, and happens once.")
+    refused = math.nan
+    row = native(np.zeros(18))
+    _tick(allocate(Core), refused, True, row, row, np.zeros(layout.RESULT_SIZE))

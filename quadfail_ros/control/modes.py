@@ -1,0 +1,152 @@
+"""Flight modes: when each gives way to the next, and what each asks the law to track."""
+
+import math
+
+from quadfail_ros.control.motion import Motion, Target, climbing
+from quadfail_ros.geometry import Vector, add_scaled, clip, load, norm, store, subtract
+from quadfail_ros.jit import Slot3, kernel
+from quadfail_ros.state import Mode
+
+# Compiled code keeps the mode as a plain number.
+GROUNDED, TAKE_OFF, FLYING, SPIN_UP, HOLD, LANDING, DESCENT, FAILSAFE = map(int, Mode)
+
+VERTICAL_ACCELERATION = 2.0  # m/s² of take-off and landing
+LEASH = 0.5  # m that the target of a take-off or landing may lead the vehicle by
+FLARE_HEIGHT = 1.0  # m above the ground from which it sinks at landing_speed
+NEAR_GROUND = 0.15  # m within which the feet may be touching
+PATIENCE = 4.0  # s that a landing waits to be steady over its spot
+STOPPED_ON_GROUND = 0.06  # s without sinking that mean touchdown, where the ground is expected
+STOPPED_ELSEWHERE = 1.0  # s, anywhere else
+
+
+class Flight:
+    after_failure: int  # FLYING, HOLD or LANDING
+    take_off_height: float
+    climb_speed: float
+    landing_speed: float
+    ground_height: float
+    spin_up_rate: float
+    mode: int
+    requested: int  # the mode to enter on the next tick, or -1
+    elapsed: float  # s in this mode
+    anchor: Slot3  # the target of every mode but FLYING
+    anchor_speed: float  # vertical
+    heading: float
+    took_off: bool
+    took_off_from: float
+    stopped_for: float
+
+
+@kernel
+def height_above_ground(flight: Flight, position: Vector) -> float:
+    return position[2] - (flight.took_off_from if flight.took_off else flight.ground_height)
+
+
+@kernel
+def may_touch_ground(flight: Flight, position: Vector) -> bool:
+    """Whether the ground may be pushing on the vehicle, which neither observer should learn."""
+    if flight.mode in (TAKE_OFF, LANDING):
+        return abs(height_above_ground(flight, position)) < NEAR_GROUND or flight.stopped_for > 0.0
+    return flight.mode == GROUNDED
+
+
+@kernel
+def mode_after_failure(flight: Flight, flyable: bool) -> int:
+    """The mode that a new failure leads to."""
+    mode = flight.requested if flight.requested >= 0 else flight.mode
+    if mode == GROUNDED:
+        return GROUNDED
+    if not flyable:
+        return DESCENT
+    if mode == LANDING:
+        return LANDING
+    return SPIN_UP if flight.spin_up_rate > 0.0 else flight.after_failure
+
+
+@kernel
+def _enter(flight: Flight, mode: int, motion: Motion) -> None:
+    if mode == flight.mode:
+        return
+    if flight.mode not in (SPIN_UP, HOLD):
+        # Where it can come to rest without turning back much.
+        x, y, _ = add_scaled(motion.position, 0.3, motion.velocity)
+        store(flight.anchor, (x, y, motion.position[2]))
+        flight.heading = math.atan2(motion.rotation[0][1], motion.rotation[0][0])
+    if mode == TAKE_OFF:
+        flight.took_off, flight.took_off_from = True, motion.position[2]
+    flight.mode = mode
+    flight.elapsed = flight.stopped_for = flight.anchor_speed = 0.0
+
+
+@kernel
+def _move_anchor(flight: Flight, motion: Motion, speed: float, step: float) -> None:
+    change = VERTICAL_ACCELERATION * step
+    flight.anchor_speed += clip(speed - flight.anchor_speed, -change, change)
+    height = motion.position[2]
+    flight.anchor[2] = clip(
+        flight.anchor[2] + flight.anchor_speed * step, height - LEASH, height + LEASH
+    )
+
+
+@kernel
+def _take_off(flight: Flight, motion: Motion, step: float) -> None:
+    left = flight.took_off_from + flight.take_off_height - flight.anchor[2]
+    if left <= 0.0:
+        _enter(flight, FLYING, motion)
+    else:
+        braking = math.sqrt(VERTICAL_ACCELERATION * left)
+        _move_anchor(flight, motion, min(flight.climb_speed, braking + 0.05), step)
+
+
+@kernel
+def _land(flight: Flight, motion: Motion, step: float) -> None:
+    height = height_above_ground(flight, motion.position)
+    speed = flight.landing_speed + max(height - FLARE_HEIGHT, 0.0)
+    speed = min(speed, max(flight.climb_speed, flight.landing_speed))
+    x, y, _ = subtract(add_scaled(motion.position, 0.3, motion.velocity), load(flight.anchor))
+    unsteady = flight.elapsed < 1.0 or (norm((x, y, 0.0)) > 0.2 and flight.elapsed < PATIENCE)
+    waiting = unsteady and flight.anchor_speed == 0.0 and flight.mode == LANDING
+    _move_anchor(flight, motion, 0.0 if waiting else -speed, step)
+
+    # Touchdown: it is told to sink, and does not.
+    lead = motion.position[2] - flight.anchor[2]
+    expected = abs(height) < NEAR_GROUND
+    told = flight.anchor_speed < -0.9 * flight.landing_speed and (expected or lead > 0.8 * LEASH)
+    stopped = told and motion.velocity[2] > -0.25 * flight.landing_speed
+    flight.stopped_for = flight.stopped_for + step if stopped else 0.0
+    if flight.stopped_for > (STOPPED_ON_GROUND if expected else STOPPED_ELSEWHERE):
+        _enter(flight, GROUNDED, motion)
+
+
+@kernel
+def guide(
+    flight: Flight, motion: Motion, reference: Target, reachable_spin: float, step: float
+) -> Target:
+    """Advance the flight by one tick, and return what to track."""
+    if flight.requested >= 0:
+        _enter(flight, flight.requested, motion)
+        flight.requested = -1
+    flight.elapsed += step
+    if flight.mode == SPIN_UP and abs(motion.rates[2]) >= min(flight.spin_up_rate, reachable_spin):
+        _enter(flight, flight.after_failure, motion)
+    elif flight.mode == TAKE_OFF:
+        _take_off(flight, motion, step)
+    elif flight.mode in (LANDING, DESCENT):
+        _land(flight, motion, step)
+
+    if flight.mode == FLYING:
+        return reference
+    if flight.mode == GROUNDED:
+        store(flight.anchor, motion.position)
+    return climbing(load(flight.anchor), flight.anchor_speed, flight.heading)
+
+
+@kernel
+def failsafe_target(flight: Flight, predicted: Motion) -> Target:
+    """With no odometry, stay level and sink: steering by a guessed position would do harm."""
+    x, y, _ = predicted.velocity
+    heading = math.atan2(predicted.rotation[0][1], predicted.rotation[0][0])
+    still = (0.0, 0.0, 0.0)
+    return Target(
+        predicted.position, (x, y, -flight.landing_speed), still, still, still, heading, 0.0
+    )

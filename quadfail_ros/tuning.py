@@ -1,0 +1,28 @@
+P = dict(
+    w_thrust=0.2,
+    reserve=0.12,
+    easy_tilt=0.2,
+    max_tilt=0.5,
+    q_rate=0.0,
+    r_opp=2.0,
+    bw4=1.0,
+    horizon=1.0,
+    # run time
+    look=0.1,
+    floor=0.3,
+    emax=1.5,
+    zeta=0.9,
+    slow=1.0,
+    taper=0.7,
+    ff=1.0,
+    trim=0.0,
+    obs=50.0,
+    reach=0.9,
+    hmin=0.1,
+    x11=0.0,
+    x12=0.0,
+    x13=0.0,
+    x14=0.0,
+    x15=0.0,
+)
+RUN = "look floor emax zeta slow taper ff trim max_tilt reach hmin x11 x12 x13 x14 x15".split()
