@@ -1,0 +1,1 @@
+"""Strict reading of what users write: YAML files and ``--set`` arguments."""
