@@ -1,0 +1,115 @@
+"""The figures that describe a flight, and the criteria that judge it by them.
+
+Criteria map a figure's name to true or false, or to bounds: ``{"min": 1.22, "max": 1.62}``.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from quadfail_ros.files.field import Field
+
+#: Each figure's value; None where it does not apply, as a detection time with no failure.
+Figures = dict[str, float | bool | None]
+
+
+@dataclass(frozen=True)
+class Figure:
+    label: str
+    unit: str | None  # None for a figure that is true or false
+
+    def show(self, value: float | bool | None) -> str:
+        """The value with its unit, for people."""
+        if value is None:
+            return "none"
+        if self.unit is None:
+            return "yes" if value else "no"
+        if self.unit == "s" and abs(value) < 1.0:
+            return f"{1000 * value:.0f} ms"
+        return f"{value:{'.0f' if 100 <= abs(value) < 1e6 else '.3g'}} {self.unit}"
+
+
+FIGURES = {
+    "steady_error": Figure("Steady error", "m"),
+    "height_lost": Figure("Height lost", "m"),
+    "peak_error": Figure("Peak error", "m"),
+    "peak_tilt": Figure("Peak tilt", "rad"),
+    "steady_spin": Figure("Steady spin", "rad/s"),
+    "final_yaw_rate": Figure("Final yaw rate", "rad/s"),
+    "detection_time": Figure("Detection time", "s"),
+    "touchdown_speed": Figure("Touchdown speed", "m/s"),
+    "touchdown_error": Figure("Touchdown error", "m"),
+    "recovered": Figure("Recovered", None),
+    "upright": Figure("Stayed upright", None),
+    "false_alarm": Figure("Named a working rotor", None),
+    "landed": Figure("Landed", None),
+    "crashed": Figure("Crashed", None),
+    "completed": Figure("Flown to the end", None),
+}
+
+
+@dataclass(frozen=True)
+class Check:
+    """One criterion, applied to one flight."""
+
+    name: str
+    value: float | bool | None
+    criterion: Any
+    passed: bool
+
+    @property
+    def requirement(self) -> str:
+        return requirement(self.name, self.criterion)
+
+    def __str__(self) -> str:
+        figure = FIGURES[self.name]
+        return f"{figure.label}: {figure.show(self.value)} (required: {self.requirement})"
+
+
+def requirement(name: str, criterion: Any) -> str:
+    """A criterion in words, such as "≤ 0.08 m"."""
+    show = FIGURES[name].show
+    if isinstance(criterion, bool):
+        return show(criterion)
+    if "min" not in criterion:
+        return f"≤ {show(criterion['max'])}"
+    if "max" not in criterion:
+        return f"≥ {show(criterion['min'])}"
+    return f"{show(criterion['min'])} to {show(criterion['max'])}"
+
+
+def judge(figures: Mapping[str, Any], criteria: Mapping[str, Any]) -> list[Check]:
+    """Apply each criterion. A missing figure fails, and so does a flight that was cut short."""
+    if criteria and figures.get("completed") is False:
+        criteria = {"completed": True, **criteria}
+    return [
+        Check(name, figures.get(name), criterion, _meets(figures.get(name), criterion))
+        for name, criterion in criteria.items()
+    ]
+
+
+def passes(figures: Mapping[str, Any], criteria: Mapping[str, Any]) -> bool:
+    return all(check.passed for check in judge(figures, criteria))
+
+
+def _meets(value: Any, criterion: Any) -> bool:
+    if value is None or isinstance(criterion, bool):
+        return value == criterion
+    return criterion.get("min", value) <= value <= criterion.get("max", value)
+
+
+def parse_criteria(field: Field) -> dict[str, Any]:
+    """Read the criteria of a scenario, or of a campaign's target."""
+    return {
+        name: entry.flag() if FIGURES[name].unit is None else _bounds(entry)
+        for name, entry in field.mapping((), FIGURES).items()
+    }
+
+
+def _bounds(field: Field) -> dict[str, float]:
+    if not field.is_mapping or not field.entries():
+        raise field.error("needs bounds", "Write {max: 0.1}, {min: 0.1}, or both.")
+    bounds = field.record({}, {"min": Field.number, "max": Field.number})
+    if len(bounds) == 2 and bounds["min"] > bounds["max"]:
+        raise field.error("min is greater than max")
+    return bounds

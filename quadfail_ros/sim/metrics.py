@@ -1,0 +1,167 @@
+"""A flight's figures, from its true motion. Streaming, so that memory does not grow with it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import fields
+
+import numpy as np
+
+from quadfail_ros.sim.criteria import FIGURES, Figures
+from quadfail_ros.sim.scenario import Failure, Scenario
+from quadfail_ros.sim.trace import Trace
+from quadfail_ros.state import Array, Mode
+
+STEADY_WINDOW = 3.0  # s at the end of a flight
+RECOVERED_ERROR = 0.5  # m of steady error
+CONTACT_HEIGHT = 0.05  # m of the centre above the ground, within which a foot may be touching
+_INSTANT = 1e-6  # s within which two times are the same
+
+# In these modes the controller's target follows the vehicle, so it says nothing about error.
+_UNGUIDED = (Mode.DESCENT, Mode.FAILSAFE)
+
+
+def score(scenario: Scenario, trace: Trace) -> Figures:
+    """The figures of a flight that is in memory whole."""
+    scorer = Scorer(scenario)
+    scorer.add(trace)
+    return scorer.figures()
+
+
+class Scorer:
+    """Takes a flight in stretches of any length, in order, and gives the same figures for all.
+
+    `failures` are the ones that really happened, by default the scenario's. With neither, the
+    failure is taken to be when the controller first knew of it, and detection is not judged.
+    """
+
+    def __init__(
+        self, scenario: Scenario | None = None, failures: Sequence[Failure] | None = None
+    ) -> None:
+        if failures is None and scenario is not None:
+            failures = [
+                Failure(rotor=event.rotor, time=event.tick / scenario.rate)
+                for event in scenario.events()
+                if event.kind == "fail"
+            ]
+        self._scenario = scenario
+        self._knows_failures = failures is not None
+        self._failed_at = np.full(4, math.inf)
+        for failure in sorted(failures or (), key=lambda each: -each.time):
+            self._failed_at[failure.rotor - 1] = failure.time
+        self._failure_time = float(self._failed_at.min())
+        self._detected_at = np.full(4, math.inf)
+        self._failure_height: float | None = None
+        self._peaks: dict[str, float] = {}
+        self._recent = np.empty((0, 3))  # time, error and spin, of the last STEADY_WINDOW
+        self._last: Trace | None = None  # the last tick
+        self._last_target: Array | None = None
+        self._crashed = self._diverged = False
+
+    def add(self, trace: Trace) -> None:
+        """Take the next stretch of the flight."""
+        if self._diverged:
+            return
+        spin = _norms(trace.angular_velocity)
+        finite = np.isfinite(spin + _norms(trace.position) + trace.rotation[:, 2, 2])
+        if not finite.all():
+            self.add(_rows(trace, slice(int(finite.argmin()))))
+            self._diverged = True
+        if self._diverged or not len(trace.time):
+            return
+
+        offset = trace.position - self._targets(trace)
+        error = _norms(offset)
+        recent = np.concatenate((self._recent, np.column_stack((trace.time, error, spin))))
+        self._recent = recent[recent[:, 0] > trace.time[-1] - STEADY_WINDOW + _INSTANT]
+        self._watch_peaks(trace, error)
+        for rotor in np.flatnonzero(trace.detected.any(axis=0) & np.isinf(self._detected_at)):
+            self._detected_at[rotor] = trace.time[trace.detected[:, rotor].argmax()]
+        if self._scenario and self._scenario.world.ground:
+            self._watch_ground(trace, offset)
+        self._last = _rows(trace, [-1])
+
+    def figures(self) -> Figures:
+        """Every figure of `criteria.FIGURES`, for the flight so far."""
+        figures: Figures = dict.fromkeys(FIGURES)
+        last, scenario = self._last, self._scenario
+        if last is None:
+            return figures | {"completed": False}
+        end, mode = float(last.time[0]), last.mode[0]
+        # A recording may lack its last few messages.
+        cut_short = scenario is not None and end < scenario.duration - 1 / scenario.rate - 0.05
+        completed = not (self._diverged or cut_short)
+        steady_error = math.sqrt(np.mean(self._recent[:, 1] ** 2))
+        on_its_feet = mode == Mode.GROUNDED and last.rotation[0, 2, 2] > 0.5
+        landed = bool(on_its_feet and "touchdown_speed" in self._peaks and not self._crashed)
+        flying = mode not in (Mode.GROUNDED, *_UNGUIDED) and not self._crashed
+
+        figures |= self._peaks
+        figures["steady_error"] = steady_error
+        figures["steady_spin"] = float(self._recent[:, 2].mean())
+        figures["final_yaw_rate"] = float(last.angular_velocity[0, 2])
+        figures["recovered"] = completed and steady_error < RECOVERED_ERROR and (flying or landed)
+        figures["upright"] = not self._diverged and self._peaks["peak_tilt"] < math.pi / 2
+        figures["completed"] = completed
+        if self._knows_failures:
+            figures["false_alarm"] = bool((self._detected_at < self._failed_at - _INSTANT).any())
+            figures["detection_time"] = self._detection_time(end)
+        if scenario and scenario.world.ground:
+            figures["landed"], figures["crashed"] = landed, self._crashed
+        return figures
+
+    def _targets(self, trace: Trace) -> Array:
+        """Where the vehicle should be: in an unguided mode, the last place it was sent to."""
+        targets = trace.target
+        unguided = np.isin(trace.mode, _UNGUIDED)
+        if unguided.any():
+            before = targets[0] if self._last_target is None else self._last_target
+            source = np.maximum.accumulate(np.where(unguided, 0, np.arange(len(targets)) + 1))
+            targets = np.vstack((before, targets))[source]
+        self._last_target = targets[-1].copy()
+        return targets
+
+    def _watch_peaks(self, trace: Trace, error: Array) -> None:
+        """Peaks count from the first failure, or over the whole of a flight that has none."""
+        if not self._knows_failures and math.isinf(self._failure_time) and trace.failed.any():
+            self._failure_time = float(trace.time[trace.failed.any(axis=1).argmax()])
+        start = 0
+        if self._failure_height is None and trace.time[-1] >= self._failure_time - _INSTANT:
+            start = int(np.argmax(trace.time >= self._failure_time - _INSTANT))
+            self._failure_height = float(trace.position[start, 2])
+            self._peaks.pop("peak_error", None)
+            self._peaks.pop("peak_tilt", None)
+        self._raise("peak_error", error[start:].max())
+        self._raise("peak_tilt", np.arccos(np.clip(trace.rotation[start:, 2, 2].min(), -1, 1)))
+        if self._failure_height is not None:
+            self._raise("height_lost", self._failure_height - trace.position[start:, 2].min())
+
+    def _watch_ground(self, trace: Trace, offset: Array) -> None:
+        low = trace.position[:, 2] < CONTACT_HEIGHT
+        was_low = low[0] if self._last is None else self._last.position[0, 2] < CONTACT_HEIGHT
+        down = low & (trace.mode != Mode.TAKE_OFF)
+        arrivals = down & ~np.concatenate(([was_low], low[:-1]))
+        if "touchdown_speed" not in self._peaks:
+            down &= np.logical_or.accumulate(arrivals)
+        if down.any():
+            self._raise("touchdown_speed", _norms(trace.velocity[down]).max())
+        if arrivals.any():
+            self._raise("touchdown_error", _norms(offset[arrivals, :2]).max())
+            self._crashed |= not np.isin(trace.mode[arrivals], (Mode.LANDING, Mode.GROUNDED)).all()
+
+    def _detection_time(self, end: float) -> float | None:
+        """The longest wait for a failed rotor to be named; None unless all were, and rightly."""
+        failed = self._failed_at <= end
+        waits = (self._detected_at[failed] - self._failed_at[failed]).round(9)
+        named = failed.any() and np.isfinite(waits).all() and waits.min() >= -_INSTANT
+        return max(float(waits.max()), 0.0) if named else None
+
+    def _raise(self, name: str, value: float) -> None:
+        self._peaks[name] = max(self._peaks.get(name, 0.0), float(value))
+
+
+def _norms(vectors: Array) -> Array:
+    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
+
+
+def _rows(trace: Trace, rows: slice | list[int]) -> Trace:
+    return Trace(**{field.name: getattr(trace, field.name)[rows] for field in fields(trace)})

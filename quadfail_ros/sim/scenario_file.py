@@ -1,0 +1,245 @@
+"""The scenario file: read it, with any ``--set`` arguments, and write it back without loss."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from quadfail_ros import resources
+from quadfail_ros.airframe import Airframe
+from quadfail_ros.control.parameters import PARAMETERS, resolve
+from quadfail_ros.errors import InputError
+from quadfail_ros.files.airframe import airframe_to_mapping, named_or_inline
+from quadfail_ros.files.field import Field, did_you_mean, number, vector
+from quadfail_ros.files.limits import FORMAT_VERSION, MAX_FLIGHT_SECONDS
+from quadfail_ros.files.overrides import overridden
+from quadfail_ros.files.reader import read_file, read_text
+from quadfail_ros.files.reference import POSITION, parse_reference, reference_to_mapping
+from quadfail_ros.files.settings import setting_fields
+from quadfail_ros.files.writer import plain, record_to_mapping, to_yaml
+from quadfail_ros.references import Trajectory
+from quadfail_ros.sim.criteria import parse_criteria
+from quadfail_ros.sim.scenario import (
+    Failure,
+    ModelError,
+    Request,
+    Scenario,
+    SensorModel,
+    Start,
+    World,
+)
+
+_REQUIRED = ("airframe", "duration", "reference")
+_SECTIONS = ("controller", "start", "failures", "requests", "world", "sensors", "model_error")
+_OPTIONAL = ("name", "description", "seed", *_SECTIONS, "criteria")
+_NEVER = "never"
+_SPEED = vector(minimum=-200.0, maximum=200.0)
+
+
+def load_scenario(name_or_path: str | Path, settings: Iterable[str] = ()) -> Scenario:
+    """Read a scenario file, or a shipped scenario by name. Raises InputError.
+
+    Each setting is NAME=VALUE, for a controller parameter or a dotted key of the file.
+    """
+    path = resources.find("scenarios", name_or_path)
+    document = with_settings(read_file(path), setting_fields(settings))
+    return parse_scenario(document, default_name=path.stem)
+
+
+def scenario_from_yaml(text: str, source: str = "scenario") -> Scenario:
+    """Read a scenario's text. `source` names it in messages."""
+    return parse_scenario(read_text(text, source))
+
+
+def scenario_to_yaml(scenario: Scenario) -> str:
+    """A file that needs no other, and that reads back as an equal scenario."""
+    return to_yaml(scenario_to_mapping(scenario))
+
+
+def with_settings(document: Field, settings: Mapping[str, Field]) -> Field:
+    """Apply values by dotted key. A controller parameter needs no ``controller.`` before it."""
+    document.entries()
+    for key, value in settings.items():
+        if key in PARAMETERS:
+            key = f"controller.{key}"
+        elif key.isidentifier() and key not in (*_REQUIRED, *_OPTIONAL):
+            hint = did_you_mean(key, [*PARAMETERS, *_REQUIRED, *_OPTIONAL])
+            raise value.error("is neither a parameter nor a key of a scenario", hint)
+        document = overridden(document, key, value)
+    return document
+
+
+def parse_scenario(
+    data: Any,
+    source: str = "scenario",
+    default_name: str = "scenario",
+    airframe: Airframe | None = None,
+) -> Scenario:
+    """Check and convert a Field or a mapping. An `airframe` that is given replaces the file's."""
+    document = Field.of(data, source)
+    for key, entry in document.entries().items():
+        if key in PARAMETERS:
+            raise entry.error("is a parameter of the controller", "Move it under 'controller:'.")
+    entries = document.document(_REQUIRED[bool(airframe) :], (*_REQUIRED, *_OPTIONAL))
+
+    def section(key: str, empty: Any) -> Field:
+        return entries.get(key) or Field.of(empty, document.source)
+
+    airframe = airframe or named_or_inline(entries["airframe"])
+    duration = entries["duration"].number(above=0.0, minimum=0.001, maximum=MAX_FLIGHT_SECONDS)
+    reference = parse_reference(entries["reference"])
+    start = _start(section("start", {}), reference)
+    scenario = Scenario(
+        name=section("name", default_name).text(),
+        description=section("description", "").text(),
+        airframe=airframe,
+        duration=duration,
+        seed=section("seed", 0).integer(minimum=0),
+        controller=_controller(section("controller", {}), airframe),
+        start=start,
+        reference=reference,
+        failures=tuple(_failure(item) for item in section("failures", []).items()),
+        requests=tuple(_request(item) for item in section("requests", []).items()),
+        world=_world(section("world", {}), start),
+        sensors=_sensors(section("sensors", {})),
+        model_error=_model_error(section("model_error", {})),
+        criteria=parse_criteria(section("criteria", {})),
+    )
+    _check_consistency(scenario, entries)
+    return scenario
+
+
+def scenario_to_mapping(scenario: Scenario) -> dict[str, Any]:
+    """Plain data from which `parse_scenario` gives the same scenario."""
+    failures = [
+        {key: _NEVER if value is None else value for key, value in asdict(failure).items()}
+        for failure in scenario.failures
+    ]
+    mapping = {
+        "version": FORMAT_VERSION,
+        "name": scenario.name,
+        "description": scenario.description,
+        "duration": scenario.duration,
+        "seed": scenario.seed,
+        "controller": dict(scenario.controller),
+        "start": record_to_mapping(scenario.start),
+        "reference": reference_to_mapping(scenario.reference),
+        "failures": failures,
+        "requests": [record_to_mapping(request) for request in scenario.requests],
+        "world": record_to_mapping(scenario.world),
+        "sensors": record_to_mapping(scenario.sensors),
+        "model_error": record_to_mapping(scenario.model_error),
+        "criteria": dict(scenario.criteria),
+        "airframe": airframe_to_mapping(scenario.airframe),
+    }
+    return plain(mapping)
+
+
+def _controller(field: Field, airframe: Airframe) -> dict[str, Any]:
+    given = {}
+    for name, entry in field.mapping((), PARAMETERS).items():
+        parameter = PARAMETERS[name]
+        if parameter.limits:
+            given[name] = entry.number(minimum=parameter.limits[0], maximum=parameter.limits[1])
+        elif parameter.choices:
+            given[name] = entry.choice(parameter.choices)
+        else:
+            given[name] = entry.flag() if parameter.type is bool else entry.text()
+    with field.blamed():
+        resolve(airframe, given)
+    return given
+
+
+def _start(field: Field, reference: Trajectory) -> Start:
+    """With no position given, the flight starts on its reference, or on the ground below it."""
+    values = field.record(
+        {},
+        {
+            "position": POSITION,
+            "velocity": _SPEED,
+            "attitude": _attitude,
+            "angular_velocity": _SPEED,
+            "on_ground": Field.flag,
+        },
+    )
+    values.setdefault("attitude", (0.0, 0.0, reference.heading))
+    if "position" not in values:
+        first = reference.at(0.0)
+        x, y, z = first.position.tolist()
+        if values.get("on_ground"):
+            z = 0.0
+        else:
+            values.setdefault("velocity", tuple(first.velocity.tolist()))
+        values["position"] = (x, y, z)
+    return Start(**values)
+
+
+def _attitude(field: Field) -> tuple[float, ...]:
+    angles = field.vector()
+    if max(map(abs, angles)) > 7.0:
+        raise field.error("is beyond a full turn", "Give roll, pitch and yaw in radians.")
+    return angles
+
+
+def _failure(field: Field) -> Failure:
+    required = {"rotor": lambda rotor: rotor.integer(minimum=1, maximum=4), "time": _time}
+    optional = {"remaining": number(minimum=0.0, maximum=1.0), "announce_after": _announcement}
+    return Failure(**field.record(required, optional))
+
+
+def _time(field: Field) -> float:
+    return field.number(minimum=0.0, maximum=MAX_FLIGHT_SECONDS)
+
+
+def _announcement(field: Field) -> float | None:
+    word = field.node.value
+    if word is None or (isinstance(word, str) and word.strip().isalpha()):
+        with suppress(InputError):
+            field.choice([_NEVER])
+            return None
+        raise field.error(f"expected a delay in seconds, or '{_NEVER}'")
+    return _time(field)
+
+
+def _request(field: Field) -> Request:
+    readers = {"action": lambda action: action.choice(("take_off", "land")), "time": _time}
+    return Request(**field.record(readers, {}))
+
+
+def _world(field: Field, start: Start) -> World:
+    values = field.record({}, {"wind": _SPEED, "ground": Field.flag})
+    return World(**{"ground": start.on_ground} | values)
+
+
+def _sensors(field: Field) -> SensorModel:
+    noises = ("position_noise", "velocity_noise", "attitude_noise", "gyro_noise")
+    readers = dict.fromkeys(noises, number(minimum=0.0, maximum=100.0))
+    readers |= {"delay": number(minimum=0.0, maximum=1.0), "gyro_range": number(above=0.0)}
+    return SensorModel(**field.record({}, readers))
+
+
+def _model_error(field: Field) -> ModelError:
+    factor = {"minimum": 0.1, "maximum": 10.0}
+    readers = dict.fromkeys(("mass", "thrust_coefficient", "motor_lag"), number(**factor))
+    return ModelError(**field.record({}, {**readers, "inertia": vector(**factor)}))
+
+
+def _check_consistency(scenario: Scenario, entries: Mapping[str, Field]) -> None:
+    """Refuse parts that are each valid, but that together cannot mean what was intended."""
+    for key, events in (("failures", scenario.failures), ("requests", scenario.requests)):
+        for index, event in enumerate(events):
+            if scenario.tick_at(event.time) >= scenario.ticks:
+                field = entries[key].items()[index].entries()["time"]
+                raise field.error(
+                    f"{event.time:g} s is not within the flight, whose duration is "
+                    f"{scenario.duration:g} s"
+                )
+    start, world = scenario.start, scenario.world
+    if start.on_ground and not world.ground:
+        raise entries["world"].entries()["ground"].error("must be true for a start on the ground")
+    place = entries.get("start") or entries["reference"]
+    if world.ground and start.position[2] < 0.0:
+        raise place.error("the flight would start below the ground, which is at z = 0")
+    if start.on_ground and start.position[2] > 0.05:
+        raise place.error("on_ground needs a position with z = 0")
