@@ -1,0 +1,108 @@
+"""A scenario flown tick by tick on any plant, against any controller. No ROS."""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from quadfail_ros import messages, topics
+from quadfail_ros.airframe import ROTORS
+from quadfail_ros.cdr import NANOSECONDS
+from quadfail_ros.errors import InputError
+from quadfail_ros.sim.plant import Plant
+from quadfail_ros.sim.scenario import Event, Scenario
+from quadfail_ros.sim.sensors import Sensors
+from quadfail_ros.state import State
+from quadfail_ros.topics import Topic
+
+
+class ControllerLink(Protocol):
+    """The simulator's side of its talk with a controller."""
+
+    def announce(self, rotor: int) -> None:
+        """Tell the controller of a failed rotor, before the next sample."""
+
+    def request(self, action: str) -> None:
+        """Ask the controller to take off or land, before the next sample."""
+
+    def send(self, sample: messages.Odometry, data: bytes) -> None:
+        """Hand over a tick's sample; `data` is the same, encoded."""
+
+    def receive(self) -> Sequence[float]:
+        """The four actuator commands for that tick."""
+
+
+class Simulation:
+    """`emit(topic, data)` is given each sample, true state and injected failure as a message."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        plant: Plant,
+        emit: Callable[[Topic, bytes], object],
+        body_frame: str = messages.BODY_FRAME,
+    ) -> None:
+        self.scenario = scenario
+        self.plant = plant
+        self.tick = 0
+        self.effectiveness = np.ones(4)
+        self._emit = emit
+        self._body_frame = body_frame
+        self._rate, self._ticks = scenario.rate, scenario.ticks
+        self._events = deque(scenario.events())
+        self._sensors = Sensors(scenario.sensors, scenario.rate, scenario.seed)
+
+    @property
+    def time(self) -> float:
+        return self.tick / self._rate
+
+    @property
+    def stamp(self) -> int:
+        """The time in nanoseconds."""
+        return round(self.tick * NANOSECONDS / self._rate)
+
+    @property
+    def finished(self) -> bool:
+        return self.tick >= self._ticks
+
+    def step(self, controller: ControllerLink) -> None:
+        """One tick: what is due happens, the controller answers a sample, the plant moves on."""
+        while self._events and self._events[0].tick <= self.tick:
+            self._apply(self._events.popleft(), controller)
+        truth = self.plant.state
+        sample = self.odometry(self._sensors.measure(truth))
+        data = messages.encode_odometry(sample)
+        controller.send(sample, data)
+        # A controller in another process is at work now, so these two cost no time.
+        self._emit(topics.ODOM, data)
+        self._emit(topics.GROUND_TRUTH, messages.encode_odometry(self.odometry(truth)))
+        self.plant.advance(controller.receive(), self.effectiveness, 1.0 / self._rate)
+        self.tick += 1
+
+    def odometry(self, state: State) -> messages.Odometry:
+        """A state as a message, stamped with this tick."""
+        return messages.odometry_from_state(state, self.stamp, child_frame=self._body_frame)
+
+    def set_motor_failure(self, number: int) -> bool:
+        """Disable a rotor, or with 0 restore them all. Says whether that changed anything."""
+        if number not in (0, *ROTORS):
+            raise InputError(f"there is no rotor {number}: 1 to 4 disable one, and 0 restores all")
+        before = self.effectiveness.copy()
+        if number:
+            self.effectiveness[number - 1] = 0.0
+        else:
+            self.effectiveness[:] = 1.0
+        changed = not np.array_equal(before, self.effectiveness)
+        if changed:
+            self._emit(topics.MOTOR_FAILURE, messages.encode_int32(number))
+        return changed
+
+    def _apply(self, event: Event, controller: ControllerLink) -> None:
+        if event.kind == "fail":
+            self.effectiveness[event.rotor - 1] = event.remaining
+            self._emit(topics.MOTOR_FAILURE, messages.encode_int32(event.rotor))
+        elif event.kind == "announce":
+            controller.announce(event.rotor)
+        else:
+            controller.request(event.kind)

@@ -1,0 +1,34 @@
+"""The simulators by name. Light to import: a plant's code is loaded once it is chosen."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from quadfail_ros.errors import InputError
+
+if TYPE_CHECKING:
+    from quadfail_ros.sim.plant import Plant
+    from quadfail_ros.sim.scenario import Scenario
+
+BUILTIN = "builtin"
+SIMULATORS = (BUILTIN, "gazebo-classic", "gazebo")
+
+
+def prepare(simulator: str, announce: Callable[[str], object] = print) -> None:
+    """Find a simulator and build what it needs, so that a missing one is reported early."""
+    if simulator not in SIMULATORS:
+        raise InputError(f"sim: {simulator!r} is not one of {', '.join(SIMULATORS)}")
+    if simulator != BUILTIN:
+        from quadfail_ros.sim import gazebo
+
+        gazebo.prepare(simulator, announce)
+
+
+def open_plant(simulator: str, scenario: "Scenario", gui: bool = False) -> "Plant":
+    """Start a prepared simulator with the scenario's vehicle in it. The caller closes it."""
+    if simulator != BUILTIN:
+        from quadfail_ros.sim import gazebo
+
+        return gazebo.open_plant(simulator, scenario, gui=gui)
+    from quadfail_ros.sim.plant import BuiltinPlant, PlantSetup
+
+    return BuiltinPlant(PlantSetup.of(scenario))
