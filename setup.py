@@ -34,10 +34,12 @@ setup(
         *shared_files(),
     ],
     install_requires=[
+        "backports.zstd; python_version < '3.14'",
+        "lz4",
         "matplotlib>=3.6",
         "numpy>=1.26",
         "pyyaml>=6",
-        "rosbags>=0.11",
+        "rosbags>=0.11.9,<0.12",
         "scipy>=1.11",
         "tqdm>=4.64",
         "transforms3d>=0.4.1",
@@ -57,7 +59,7 @@ setup(
         ],
         "fast": ["numba>=0.59"],
         "dask": ["distributed>=2024.1"],
-        "test": ["hypothesis", "psutil", "pytest"],
+        "test": ["hypothesis", "mcap", "psutil", "pytest"],
         "dev": ["mypy==2.5.*", "pytest-xdist", "ruff==0.17.*", "types-PyYAML", "wheel"],
     },
     entry_points={

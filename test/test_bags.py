@@ -11,13 +11,11 @@ import tracemalloc
 
 import pytest
 import yaml
-import zstandard
-from mcap.writer import CompressionType
-from mcap.writer import Writer as McapWriter
 from rosbags import rosbag2
 from rosbags.typesys import Stores, get_typestore
 
 from quadfail_ros.analysis.bags import BagReader, BagWriter, TopicChoice, select_topics
+from quadfail_ros.analysis.bags.storage import zstd
 from quadfail_ros.errors import InputError
 
 INT = "std_msgs/msg/Int32"
@@ -46,7 +44,7 @@ def write_ours(folder, records):
 
 
 def write_theirs(folder, records, storage="MCAP", compression="NONE"):
-    """Write with the rosbags library, which shares no code with our writer or reader."""
+    """Write with the rosbags library, which shares no code with our reader."""
     writer = rosbag2.Writer(folder, version=9, storage_plugin=rosbag2.StoragePlugin[storage])
     writer.set_compression(rosbag2.CompressionMode[compression], rosbag2.CompressionFormat.ZSTD)
     types = get_typestore(Stores.ROS2_JAZZY)
@@ -75,12 +73,20 @@ def read(path):
     return messages, " ".join(bag.notes)
 
 
-def test_another_library_reads_our_bag_and_its_qos(tmp_path):
+def test_our_bag_keeps_its_messages_and_qos(tmp_path):
     with rosbag2.Reader(write_ours(tmp_path / "bag", counting(250))) as reader:
         assert [(link.topic, *rest) for link, *rest in reader.messages()] == counting(250)
         latched, lossy = (link.ext.offered_qos_profiles[0] for link in reader.connections)
     assert (latched.durability.name, latched.reliability.name) == ("TRANSIENT_LOCAL", "RELIABLE")
     assert (lossy.durability.name, lossy.reliability.name) == ("VOLATILE", "BEST_EFFORT")
+
+
+def test_the_reference_mcap_library_reads_our_bag_by_its_index(tmp_path):
+    mcap = pytest.importorskip("mcap.reader")
+    with storage_file(write_ours(tmp_path / "bag", counting(250))).open("rb") as file:
+        found = mcap.make_reader(file, validate_crcs=True).iter_messages(["/b"])
+        records = [(channel.topic, each.log_time, each.data) for _, channel, each in found]
+    assert records == counting(250)[1::2]
 
 
 def test_writer_never_overwrites(tmp_path):
@@ -142,13 +148,16 @@ def test_every_format_reads_as_a_folder_or_a_file(tmp_path, storage, compression
 @pytest.mark.parametrize(
     "options",
     [
-        {"compression": CompressionType.LZ4},
+        {},
         {"use_chunking": False},
         {"use_statistics": False, "repeat_channels": False, "repeat_schemas": False},
     ],
 )
 def test_mcap_layouts(tmp_path, options):
-    writer = McapWriter(str(tmp_path / "bag.mcap"), **options)
+    mcap = pytest.importorskip("mcap.writer")
+    writer = mcap.Writer(
+        str(tmp_path / "bag.mcap"), compression=mcap.CompressionType.LZ4, **options
+    )
     writer.start("ros2")
     schema = writer.register_schema(INT, "ros2msg", b"int32 data")
     channels = {name: writer.register_channel(name, "cdr", schema) for name in ("/a", "/b")}
@@ -191,7 +200,7 @@ def test_a_truncated_file_gives_its_whole_messages(tmp_path, storage, kept):
 
 def test_a_truncated_compressed_file_gives_its_whole_messages(tmp_path):
     records = counting(30_000)
-    packed = zstandard.compress(storage_file(write_theirs(tmp_path / "bag", records)).read_bytes())
+    packed = zstd.compress(storage_file(write_theirs(tmp_path / "bag", records)).read_bytes())
     (tmp_path / "bag" / "cut.mcap.zstd").write_bytes(packed[: len(packed) // 3])
     messages, notes = read(tmp_path / "bag" / "cut.mcap.zstd")
     assert 1000 < len(messages) < len(records)

@@ -1,34 +1,47 @@
 """Read an MCAP file from front to back, as far as it is whole.
 
 The MCAP libraries need the index at a file's end, or give up on the whole of a last, unfinished
-chunk, which in a short recording is everything. So the records are framed here, and the library
-parses the ones that describe topics.
+chunk, which in a short recording is everything. So the few records that matter are read here.
 """
 
 import struct
 import zlib
 from collections import Counter
 from collections.abc import Collection, Iterator
-from io import BytesIO
+from enum import IntEnum
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import lz4.frame
-import zstandard
-from mcap.data_stream import ReadDataStream
-from mcap.exceptions import McapError
-from mcap.opcode import Opcode
-from mcap.records import Channel, Schema, Statistics
 
-from quadfail_ros.analysis.bags.storage import BagTopic, Record
+from quadfail_ros.analysis.bags.storage import BagTopic, Record, zstd
 
 MAGIC = b"\x89MCAP0\r\n"
 PREFIX = struct.Struct("<BQ")  # every record: opcode, length
 MESSAGE = struct.Struct("<HIQQ")  # channel, sequence, log time, publish time
 CHUNK = struct.Struct("<QQQII")  # first and last time, size, CRC, length of the compression's name
 FOOTER = struct.Struct("<BQQQI")  # prefix, start of the summary, start of its offsets, CRC
+COUNTS_AT = 46  # where a statistics record's counts for each channel begin
+UNREADABLE = (struct.error, ValueError, RuntimeError, zstd.ZstdError)
+
+
+class Opcode(IntEnum):
+    FOOTER = 2
+    SCHEMA = 3
+    CHANNEL = 4
+    MESSAGE = 5
+    CHUNK = 6
+    STATISTICS = 11
+    DATA_END = 15
+
+
 DESCRIPTIONS = (Opcode.SCHEMA, Opcode.CHANNEL)
-UNREADABLE = (struct.error, McapError, ValueError, RuntimeError, zstandard.ZstdError)
+
+
+class Channel(NamedTuple):
+    schema_id: int
+    topic: str
+    message_encoding: str
 
 
 class McapFile:
@@ -80,10 +93,10 @@ class McapFile:
                 if opcode in DESCRIPTIONS:
                     self._describe(opcode, body)
                 elif opcode == Opcode.STATISTICS:
-                    counts = Statistics.read(_stream(body)).channel_message_counts
+                    counts = dict(struct.iter_unpack("<HQ", body[COUNTS_AT:]))
         except UNREADABLE:
             return None
-        return counts if self._channels or not counts else None
+        return counts if counts and self._channels else None
 
     def _messages(self) -> Iterator[tuple[int, int, memoryview]]:
         """Yield each message's channel, time and data, and learn of topics on the way."""
@@ -122,16 +135,18 @@ class McapFile:
         self.damage = self.damage or "was cut short"
 
     def _describe(self, opcode: int, body: memoryview) -> None:
+        number, schema_id = struct.unpack_from("<HH", body)
         if opcode == Opcode.SCHEMA:
-            schema = Schema.read(_stream(body))
-            self._types[schema.id] = schema.name
+            self._types[number], _ = _string(body, 2)
         else:
-            channel = Channel.read(_stream(body))
-            self._channels[channel.id] = channel
+            topic, end = _string(body, 4)
+            self._channels[number] = Channel(schema_id, topic, _string(body, end)[0])
 
 
-def _stream(body: memoryview) -> ReadDataStream:
-    return ReadDataStream(BytesIO(body))
+def _string(body: memoryview, start: int) -> tuple[str, int]:
+    """Return the string that starts here, and where it ends."""
+    end = start + 4 + struct.unpack_from("<I", body, start)[0]
+    return str(body[start + 4 : end], "utf-8"), end
 
 
 def _split(data: bytes | memoryview) -> Iterator[tuple[int, memoryview]]:
@@ -154,7 +169,7 @@ def _unpack(chunk: memoryview) -> Iterator[tuple[int, memoryview]]:
     packed = chunk[name_end + 8 :][:length]
     data: bytes | memoryview
     if compression == b"zstd":
-        data = zstandard.ZstdDecompressor().decompressobj().decompress(packed)
+        data = zstd.ZstdDecompressor().decompress(packed)
     elif compression == b"lz4":
         data = lz4.frame.LZ4FrameDecompressor().decompress(bytes(packed))
     elif not compression:

@@ -7,10 +7,9 @@ from pathlib import Path
 from typing import Self
 
 import yaml
-import zstandard
 
 from quadfail_ros.analysis.bags import mcap_file, sqlite_file
-from quadfail_ros.analysis.bags.storage import BagTopic, Record, StorageFile
+from quadfail_ros.analysis.bags.storage import BagTopic, Record, StorageFile, zstd
 from quadfail_ros.errors import InputError
 
 METADATA = "metadata.yaml"
@@ -55,15 +54,14 @@ class BagReader:
     def messages(self, topics: Iterable[str] | None = None) -> Iterator[Record]:
         """Yield (topic, time in ns, CDR bytes) in the order of recording, one at a time."""
         wanted = set(self.topics if topics is None else topics)
-        decompressor = zstandard.ZstdDecompressor()
         for name, file in self._files.items():
             if wanted.isdisjoint(file.topics):
                 continue
             for topic, time_ns, data in file.records(wanted):
                 if data[:4] == ZSTD_MAGIC:
                     try:
-                        data = decompressor.decompressobj().decompress(data)
-                    except zstandard.ZstdError:
+                        data = zstd.decompress(data)
+                    except zstd.ZstdError:
                         self.note(f"{name} has damaged messages on {topic}; they are left out.")
                         continue
                 yield topic, time_ns, data
@@ -135,10 +133,11 @@ class BagReader:
         return None
 
     def _decompress(self, path: Path, target: Path) -> Path:
-        with path.open("rb") as packed, target.open("wb") as unpacked:
+        with zstd.open(path) as packed, target.open("wb") as unpacked:
             try:
-                zstandard.ZstdDecompressor().copy_stream(packed, unpacked)
-            except zstandard.ZstdError as error:
+                while block := packed.read1(2**20):
+                    unpacked.write(block)
+            except (zstd.ZstdError, EOFError) as error:
                 self.note(f"{path.name} cannot be decompressed to its end ({error}).")
         return target
 
