@@ -6,10 +6,8 @@ on bytes that are not a message of their type.
 
 import functools
 import struct
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
-
-import numpy as np
 
 from quadfail_ros.cdr import Reader, Writer
 from quadfail_ros.errors import InputError
@@ -242,21 +240,27 @@ def odometry_from_state(
     )
 
 
-def state_from_odometry(odometry: Odometry, time: float, world_twist: bool = False) -> State:
-    """The quaternion may have any length but zero."""
-    x, y, z, w = odometry.orientation
+def state_from_numbers(numbers: Numbers, time: float, twist_frame: str = "body") -> State:
+    """From `Odometry.numbers`. The quaternion may have any length but zero."""
+    x, y, z, w = numbers[3:7]
     s = 2.0 / (w * w + x * x + y * y + z * z)
     rows = (
         (1.0 - s * (y * y + z * z), s * (x * y - w * z), s * (x * z + w * y)),
         (s * (x * y + w * z), 1.0 - s * (x * x + z * z), s * (y * z - w * x)),
         (s * (x * z - w * y), s * (y * z + w * x), 1.0 - s * (x * x + y * y)),
     )
-    state = State(time, odometry.position, odometry.linear, rows, odometry.angular)
-    if world_twist:
-        state.angular_velocity = np.dot(state.angular_velocity, state.rotation)
-    else:
-        state.velocity = np.dot(state.rotation, state.velocity)
-    return state
+    velocity, rates = numbers[7:10], numbers[10:13]
+    if twist_frame == "body":
+        velocity = _product(rows, velocity)
+    elif twist_frame == "world":
+        rates = _product(zip(*rows, strict=True), rates)
+    return State(time, numbers[:3], velocity, rows, rates)
+
+
+def _product(rows: Iterable[Numbers], vector: Numbers) -> Numbers:
+    """Unlike BLAS, this rounds alike on every processor, which replay relies on."""
+    x, y, z = vector
+    return tuple([a * x + b * y + c * z for a, b, c in rows])
 
 
 def _quaternion(rotation: Sequence[Sequence[float]]) -> Numbers:

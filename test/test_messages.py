@@ -91,4 +91,4 @@ def test_a_state_survives_odometry_at_any_attitude():
         assert Rotation.from_quat(sample.orientation).apply(sample.linear) == pytest.approx(
             (4, 5, 6)
         )
-        assert messages.state_from_odometry(sample, 0.0).row() == pytest.approx(state.row())
+        assert messages.state_from_numbers(sample.numbers, 0.0).row() == pytest.approx(state.row())

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from quadfail_ros.control.faults import mask_of
 from quadfail_ros.errors import InputError
 from quadfail_ros.state import Command, Mode
 
@@ -23,7 +24,6 @@ MODES = tuple(Mode)
 ROW = np.dtype(
     [
         ("stamp", "<i8"),  # ns, as on the tick's command
-        ("clock", "<i8"),  # ns since the first tick: the time that the controller was given
         ("sampled", "?"),  # whether the tick had a new sample
         ("sample_stamp", "<i8"),
         ("sample", "<f8", 13),  # Odometry.numbers, as received
@@ -37,15 +37,22 @@ ROW = np.dtype(
         ("target", "<f8", 3),
     ]
 )
-_SCALARS = struct.Struct("<qq?q13ddB?BB")  # ROW, up to the command's arrays
+_SCALARS = struct.Struct("<q?q13ddB?BB")  # ROW, up to the command's arrays
 _NO_SAMPLE = (0.0,) * 13
+
+
+class Sample(NamedTuple):
+    """What the controller uses of an odometry message."""
+
+    stamp: int
+    numbers: tuple[float, ...]  # Odometry.numbers
 
 
 class Event(NamedTuple):
     """An input that took effect just before a tick."""
 
     tick: int
-    kind: str  # fault, request, parameters, pose, trajectory or time_jump
+    kind: str  # see `Executive.apply`
     value: Any
 
 
@@ -67,7 +74,8 @@ class PageWriter:
 
     @property
     def is_blank(self) -> bool:
-        return not (self.rows or self._events or self.checkpoint)
+        """Whether nothing has happened on this page yet, so that it can take a checkpoint."""
+        return not (self.rows or self._events)
 
     def add_event(self, kind: str, value: Any) -> None:
         self._events.append(Event(self.first + len(self.rows), kind, value))
@@ -75,43 +83,41 @@ class PageWriter:
     def add_tick(
         self,
         stamp: int,
-        clock: int,
-        sample_stamp: int,
-        sample: Sequence[float] | None,
+        sample: Sample | None,
         command: Command,
         failed: Sequence[int],
         detected: Sequence[int],
     ) -> None:
         scalars = _SCALARS.pack(
             stamp,
-            clock,
             sample is not None,
-            sample_stamp,
-            *(sample or _NO_SAMPLE),
+            sample.stamp if sample else 0,
+            *(sample.numbers if sample else _NO_SAMPLE),
             command.attitude_error,
             command.mode,
             command.saturated,
-            sum(1 << (rotor - 1) for rotor in failed),
-            sum(1 << (rotor - 1) for rotor in detected),
+            mask_of(failed),
+            mask_of(detected),
         )
         arrays = (command.actuators, command.thrusts, command.target)
         self.rows.append(b"".join([scalars, *(array.tobytes() for array in arrays)]))
 
     def turn(self) -> str:
-        """Finish the page and start the next. It must have a tick, and no event after the last."""
+        """Finish the page. Events that still wait for their tick go on the next."""
+        end = self.first + len(self.rows)
         text = json.dumps(
             {
                 "format": FORMAT,
                 "version": VERSION,
                 "first": self.first,
                 "checkpoint": self.checkpoint,
-                "events": self._events,
+                "events": [event for event in self._events if event.tick < end],
                 "ticks": base64.b64encode(b"".join(self.rows)).decode(),
             },
             separators=(",", ":"),
         )
-        self.first += len(self.rows)
-        self.rows, self._events, self.checkpoint = [], [], None
+        self.first, self.rows, self.checkpoint = end, [], None
+        self._events = [event for event in self._events if event.tick == end]
         return text
 
 

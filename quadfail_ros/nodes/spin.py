@@ -4,6 +4,7 @@ For every message, rclpy's executor builds a wait set, a timer, a task and two c
 costs several times a control step. This waits on one lasting wait set and calls the callbacks.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from rclpy.exceptions import InvalidHandle
@@ -17,8 +18,8 @@ _MOST_PER_TURN = 64  # messages of one topic, so that a flood cannot starve the 
 class Spinner:
     """Serves a node's subscriptions, in the order of their creation, its services and clients.
 
-    Timers, guard conditions and QoS events are not served. `last` is a subscription to serve
-    after everything else that is ready.
+    Timers, guard conditions and QoS events are not served. `last` is a subscription that gives
+    one message a turn, after everything else, so that it never overtakes what was sent before it.
     """
 
     def __init__(self, node: Node, last: Subscription | None = None) -> None:
@@ -54,7 +55,7 @@ class Spinner:
         )
         in_order = sorted(subscriptions, key=lambda subscription: subscription is self._last)
         self._waited_for = []
-        self._servers = {}
+        self._servers: dict[int, tuple[Callable[[Any], object], Any]] = {}
         for group, add, serve in (
             (clients, wait_set.add_client, _serve_client),
             (services, wait_set.add_service, _serve_service),
@@ -63,19 +64,27 @@ class Spinner:
             for entity in group:
                 self._waited_for.append((add, entity.handle))
                 self._servers[entity.handle.pointer] = (serve, entity)
+        if self._last:
+            self._servers[self._last.handle.pointer] = (_serve_one, self._last)
 
 
 def _serve_subscription(subscription: Any) -> None:
-    arguments = 1 if subscription._callback_type is Subscription.CallbackType.MessageOnly else 2
     for _ in range(_MOST_PER_TURN):
-        try:
-            with subscription.handle:
-                taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
-        except InvalidHandle:  # an earlier callback destroyed it
+        if not _serve_one(subscription):
             return
-        if taken is None:
-            return
-        subscription.callback(*taken[:arguments])
+
+
+def _serve_one(subscription: Any) -> bool:
+    try:
+        with subscription.handle:
+            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+    except InvalidHandle:  # an earlier callback destroyed it
+        return False
+    if taken is None:
+        return False
+    with_info = subscription._callback_type is not Subscription.CallbackType.MessageOnly
+    subscription.callback(*taken[: 1 + with_info])
+    return True
 
 
 def _serve_service(service: Any) -> None:

@@ -1,0 +1,89 @@
+"""What the controller tells people: its log, and its entry in /diagnostics."""
+
+import time
+from collections.abc import Callable
+
+from quadfail_ros.cdr import NANOSECONDS
+from quadfail_ros.control.controller import FlightController
+from quadfail_ros.messages import OK, WARN, Status
+from quadfail_ros.state import Command
+
+Log = Callable[[int, str], object]
+"""Takes a level, which is OK, WARN or ERROR, and a line."""
+
+WARNING_LASTS = 5.0  # s of wall time
+MOST_WARNINGS = 16  # at once, so that a flood of bad input cannot fill the log
+
+
+class Health:
+    """Keeps the standing problems, the recent warnings and the counts."""
+
+    def __init__(self, name: str, log: Log) -> None:
+        self.log = log
+        self.has_news = True  # whether the status should go out without delay
+        self.dropped_samples = self.refused_inputs = self.time_jumps = 0
+        self._name = name
+        self._problems: dict[str, tuple[int, str]] = {}
+        self._warnings: dict[str, float] = {}  # when each ends
+        self._ticks = self._samples = self._saturated = self._span = 0
+        self._rates = {"loop_rate": "0.0", "odometry_rate": "0.0", "saturation": "0.000"}
+
+    def set(self, key: str, level: int, text: str | None) -> None:
+        """Raise a problem that stands until it is set to None."""
+        problem = (level, text) if text else None
+        if problem != self._problems.get(key):
+            self.has_news = True
+            if problem:
+                self._problems[key] = problem
+                self.log(*problem)
+            else:
+                del self._problems[key]
+
+    def warn(self, text: str) -> None:
+        """Show a warning for a few seconds. It is logged once in that time."""
+        self._expire()
+        if text not in self._warnings and len(self._warnings) < MOST_WARNINGS:
+            self._warnings[text] = time.monotonic() + WARNING_LASTS
+            self.has_news = True
+            self.log(WARN, text)
+
+    def count_tick(self, step: int, sampled: bool, command: Command) -> None:
+        """`step` is the time since the tick before, in nanoseconds."""
+        self._ticks += 1
+        self._samples += sampled
+        self._saturated += command.saturated
+        self._span += step
+
+    def status(self, controller: FlightController, spin: float, periodic: bool) -> Status:
+        """The rates are those between the last two `periodic` calls, in the odometry's time."""
+        self._expire()
+        self.has_news = False
+        if periodic:
+            seconds = max(self._span, 1) / NANOSECONDS
+            self._rates = {
+                "loop_rate": f"{self._ticks / seconds:.1f}",
+                "odometry_rate": f"{self._samples / seconds:.1f}",
+                "saturation": f"{self._saturated / max(self._ticks, 1):.3f}",
+            }
+            self._ticks = self._samples = self._saturated = self._span = 0
+        mode = controller.mode.name.lower()
+        problems = [*self._problems.values(), *((WARN, text) for text in self._warnings)]
+        problems.sort(key=lambda problem: -problem[0])
+        values = {
+            "mode": mode,
+            "law": controller.law,
+            "failed_rotors": " ".join(map(str, controller.failed_rotors)),
+            "detected_rotors": " ".join(map(str, controller.detected_rotors)),
+            **self._rates,
+            "spin": f"{spin:.2f}",
+            "dropped_samples": str(self.dropped_samples),
+            "refused_inputs": str(self.refused_inputs),
+            "time_jumps": str(self.time_jumps),
+        }
+        message = "; ".join(text for _, text in problems) or mode
+        level = problems[0][0] if problems else OK
+        return Status(level, self._name, message, controller.airframe.name, values)
+
+    def _expire(self) -> None:
+        now = time.monotonic()
+        self._warnings = {text: end for text, end in self._warnings.items() if end > now}

@@ -1,0 +1,256 @@
+"""The controller as its node runs it: messages in, messages out."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from quadfail_ros import messages, topics
+from quadfail_ros.airframe import Airframe
+from quadfail_ros.cdr import NANOSECONDS
+from quadfail_ros.control.faults import flyable, mask_of
+from quadfail_ros.control.journal import PageWriter, Sample
+from quadfail_ros.control.pilot import guard, setpoints
+from quadfail_ros.control.pilot.executive import Executive
+from quadfail_ros.control.pilot.health import Health, Log
+from quadfail_ros.control.pilot.schedule import Schedule
+from quadfail_ros.errors import InputError
+from quadfail_ros.messages import ERROR, OK, WARN
+from quadfail_ros.references import Trajectory
+from quadfail_ros.state import Command, Mode
+from quadfail_ros.topics import Topic
+
+# In seconds of ticks.
+REFERENCE_PERIOD = 0.04
+PAGE_PERIOD = 0.1
+STATUS_PERIOD = 0.5
+CHECKPOINT_PERIOD = 2.0
+
+AIRBORNE_SPIN = 5.0  # rad/s
+AIRBORNE_HEIGHT = 0.3  # m
+
+
+class Pilot:
+    """Flies on whatever it is told. Bad messages are refused and reported; they never raise.
+
+    `publish(topic, data)` is given every message that goes out, each tick's command first. If the
+    first stamp is within `duration` seconds of 0, the pilot has joined a scenario that is under
+    way; otherwise the reference's time starts with the first sample.
+    """
+
+    def __init__(
+        self,
+        airframe: Airframe,
+        parameters: Mapping[str, Any],
+        *,
+        publish: Callable[[Topic, bytes], object],
+        log: Log,
+        reference: Trajectory | None = None,
+        duration: float = 0.0,
+        name: str = "controller_node",
+    ) -> None:
+        self.executive = Executive(airframe, parameters, reference)
+        self.health = Health(name, log)
+        self.schedule: Schedule | None = None  # None until the first sample
+        self._publish, self._duration = publish, duration
+        self._controller = self.executive.controller
+        self._variable_pitch = airframe.variable_pitch
+        self._rate = self.parameters["rate"]
+        self._every = {
+            period: max(round(period * self._rate), 1)
+            for period in (REFERENCE_PERIOD, PAGE_PERIOD, STATUS_PERIOD, CHECKPOINT_PERIOD)
+        }
+        self._journal = PageWriter()
+        self._journal.checkpoint = self.executive.checkpoint(with_memory=False)
+        self._ticks = self._checkpointed = 0
+        self._twist = guard.TwistCheck()
+        self._frame = ""
+        self._spin = 0.0
+        self._sample: Sample | None = None  # waits for its tick, as does the course
+        self._course: tuple[Topic, str, setpoints.Course] | None = None
+        self._fresh_faults: set[int] = set()  # heard since the last sample
+        self._answer = b""  # the last command
+        self._shown: tuple[Mode | None, tuple[int, ...], tuple[int, ...]] = (None, (), ())
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return self.executive.parameters
+
+    def odometry(self, odometry: messages.Odometry) -> Command | None:
+        """Take in a sample. Returns the command, if the sample triggered a tick."""
+        schedule, stamp = self.schedule, odometry.stamp
+        if flaw := guard.flaw(odometry, schedule.newest if schedule else None):
+            self.drop_sample(flaw)
+            return None
+        self._frame = odometry.frame
+        if schedule is None or stamp < schedule.newest:
+            schedule = self._start(odometry)
+        else:
+            schedule.hear(stamp)
+            if self.executive.is_marked and schedule.ran_ahead():
+                self._apply("rewind")
+                schedule.rewind()
+        self._fresh_faults.clear()
+        schedule.skip_to(stamp)
+        while schedule.was_missed():
+            self._tick(schedule)
+        sample = self._sample = Sample(stamp, odometry.numbers)
+        command = self._tick(schedule, triggered=True) if schedule.is_triggered() else None
+        self._spin = odometry.angular[2]
+        if complaint := self._twist.complaint(sample, self.parameters.get("twist_frame", "body")):
+            self.health.warn(complaint)
+        return command
+
+    def drop_sample(self, reason: str) -> None:
+        self.health.dropped_samples += 1
+        self.health.warn(f"dropped an odometry sample: {reason}")
+
+    def advance(self, present: int) -> Command:
+        """Run the next tick without waiting for a sample. `present` is on the odometry's clock."""
+        schedule = self.schedule
+        assert schedule, "there is no time line before the first sample"
+        if schedule.expects_sample and not (self._sample or self.executive.is_marked):
+            self._apply("mark")
+            schedule.mark()
+        schedule.skip_to(present)
+        return self._tick(schedule)
+
+    def answer_again(self) -> None:
+        """Repeat the last command, for a simulator that did not hear it."""
+        self._publish(topics.ROTOR_COMMANDS, self._answer)
+
+    def report_fault(self, rotor: int) -> None:
+        """Stop using a rotor. 0 is no fault, and clears none."""
+        try:
+            if rotor and rotor not in self.executive.announced:
+                self._apply("fault", rotor)
+        except InputError as error:
+            self.refuse(topics.FAULT, error)
+        else:
+            self._fresh_faults.add(rotor)
+
+    def command_pose(self, pose: messages.Pose) -> None:
+        point = messages.TrajectoryPoint(0, pose.position, pose.orientation)
+        self._command(topics.COMMAND_POSE, messages.Trajectory(0, pose.frame, [point]))
+
+    def command_trajectory(self, trajectory: messages.Trajectory) -> None:
+        self._command(topics.COMMAND_TRAJECTORY, trajectory)
+
+    def refuse(self, topic: Topic, reason: object) -> None:
+        self.health.refused_inputs += 1
+        self.health.warn(f"refused a message on {topic.name}: {reason}")
+
+    def request(self, action: str) -> None:
+        """Take off, land or reset. Raises InputError with the reason, if it cannot."""
+        self._apply("request", action)
+        if action == "reset":
+            self._fresh_faults.clear()
+
+    def set_parameters(self, changes: Mapping[str, object]) -> None:
+        """Change parameters from the next tick: all of them, or with an InputError none."""
+        self.executive.apply("parameters", changes)
+        self._journal.add_event("parameters", {name: self.parameters[name] for name in changes})
+
+    def publish_status(self, stamp: int, periodic: bool = True) -> None:
+        """Ticks do this by themselves. Call it while there are none."""
+        status = self.health.status(self._controller, self._spin, periodic)
+        self._publish(topics.DIAGNOSTICS, messages.encode_diagnostics(stamp, [status]))
+
+    def flush(self) -> None:
+        """Publish the ticks that the journal holds."""
+        journal = self._journal
+        if not journal.rows:
+            return
+        self._publish(topics.JOURNAL, messages.encode_string(journal.turn()))
+        due = self._ticks - self._checkpointed >= self._every[CHECKPOINT_PERIOD]
+        if due and journal.is_blank and not self.executive.is_marked:
+            journal.checkpoint, self._checkpointed = self.executive.checkpoint(), self._ticks
+
+    close = flush
+
+    def _apply(self, kind: str, value: Any = None) -> None:
+        self.executive.apply(kind, value)
+        self._journal.add_event(kind, value)
+
+    def _start(self, odometry: messages.Odometry) -> Schedule:
+        stamp = odometry.stamp
+        if self.schedule:
+            back = (self.schedule.newest - stamp) / NANOSECONDS
+            self.health.time_jumps += 1
+            self.health.warn(f"time jumped back by {back:.1f} s: the state and faults are reset")
+            self._apply("time_jump")
+            self._sample = None
+            # Topics keep no order among them: the new flight's fault may beat its first sample.
+            for rotor in sorted(self._fresh_faults):
+                self.report_fault(rotor)
+        joined = 0 < stamp <= self._duration * NANOSECONDS
+        height = odometry.position[2] - self.parameters["ground_height"]
+        airborne = self.parameters["start_on_ground"] and (
+            math.hypot(*odometry.angular) > AIRBORNE_SPIN or (joined and height > AIRBORNE_HEIGHT)
+        )
+        if airborne:
+            self.health.warn("start_on_ground is set, but the vehicle is in the air: flying it")
+        self._apply("start", {"origin": 0 if joined else stamp, "airborne": airborne})
+        self.schedule = Schedule(self._rate, stamp)
+        return self.schedule
+
+    def _command(self, topic: Topic, message: messages.Trajectory) -> None:
+        try:
+            if self.schedule:
+                setpoints.check_frame(message.frame, self._frame)
+            self._course = topic, message.frame, setpoints.course_of(message)
+        except InputError as error:
+            self.refuse(topic, error)
+
+    def _follow(self, topic: Topic, frame: str, course: setpoints.Course) -> None:
+        try:
+            setpoints.check_frame(frame, self._frame)  # it may have come before any odometry
+        except InputError as error:
+            self.refuse(topic, error)
+        else:
+            self._apply("course", course)
+
+    def _tick(self, schedule: Schedule, triggered: bool = False) -> Command:
+        if self._course:
+            self._follow(*self._course)
+        sample, self._sample, self._course = self._sample, None, None
+        before, stamp = schedule.last, schedule.take(triggered)
+        command = self.executive.tick(stamp, sample)
+        actuators = command.actuators.tolist()
+        self._answer = messages.encode_rotor_commands(stamp, actuators, self._variable_pitch)
+        self._publish(topics.ROTOR_COMMANDS, self._answer)
+
+        failed, detected = self._controller.failed_rotors, self._controller.detected_rotors
+        self._journal.add_tick(stamp, sample, command, failed, detected)
+        self.health.count_tick(stamp - before, sample is not None, command)
+        if (command.mode, failed, detected) != self._shown:
+            self._show(command.mode, failed, detected)
+        self._ticks += 1
+        # Each chore has a tick of its own, so that none is made late by two.
+        if self._ticks % self._every[REFERENCE_PERIOD] == 1 % self._every[REFERENCE_PERIOD]:
+            target = messages.Pose(stamp, self._frame, tuple(command.target.tolist()))
+            self._publish(topics.REFERENCE, messages.encode_pose(target))
+        periodic = self._ticks % self._every[STATUS_PERIOD] == 5
+        if periodic or self.health.has_news:
+            self.publish_status(stamp, periodic)
+        if len(self._journal.rows) >= self._every[PAGE_PERIOD]:
+            self.flush()
+        return command
+
+    def _show(self, mode: Mode, failed: tuple[int, ...], detected: tuple[int, ...]) -> None:
+        health = self.health
+        mode_before, _, detected_before = self._shown
+        self._shown, health.has_news = (mode, failed, detected), True
+        news = [rotor for rotor in detected if rotor not in detected_before]
+        for rotor in news if detected or not detected_before else [0]:
+            self._publish(topics.DETECTED_FAULT, messages.encode_int32(rotor))
+        if mode != mode_before:
+            health.log(OK, f"mode: {mode.name.lower()}")
+
+        listed = " and ".join(map(str, failed))
+        lost = f"rotors {listed} have failed" if failed[1:] else f"rotor {listed} has failed"
+        if flyable(self._controller.airframe, mask_of(failed)):
+            health.set("rotors", WARN, lost if failed else None)
+        else:
+            health.set("rotors", ERROR, f"{lost}, and the rest cannot hover: best-effort descent")
+        blind = "odometry has stopped: failsafe, sinking level on the predicted state"
+        health.set("failsafe", ERROR, blind if mode == Mode.FAILSAFE else None)

@@ -1,0 +1,239 @@
+"""The controller node: joins a `Pilot` to its topics, its services and a timer."""
+
+import gc
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+
+from quadfail_ros import messages, topics
+from quadfail_ros.cdr import NANOSECONDS
+from quadfail_ros.control.controller import warm_up
+from quadfail_ros.control.pilot import Pilot
+from quadfail_ros.control.pilot.schedule import MILLISECOND, Timer
+from quadfail_ros.errors import InputError
+from quadfail_ros.messages import OK, WARN
+from quadfail_ros.nodes.ros import message_type, qos
+from quadfail_ros.nodes.spin import Spinner
+from quadfail_ros.nodes.tuning import Settings, Tuning
+from quadfail_ros.topics import Topic
+
+WATCH_PERIOD = 50 * MILLISECOND
+STATUS_PERIOD = 500 * MILLISECOND  # while there are no ticks
+SILENCE = 2 * NANOSECONDS  # of a topic, after which the node says what it waits for
+
+# The journal's history reaches back past a checkpoint, for a recorder that starts late.
+DEPTHS = {
+    topics.ROTOR_COMMANDS: 10,
+    topics.DETECTED_FAULT: 1,
+    topics.REFERENCE: 10,
+    topics.DIAGNOSTICS: 10,
+    topics.JOURNAL: 30,
+    topics.HEARD: 1,
+}
+
+
+class ControlLoop:
+    """One thread does everything, so an input takes effect between two ticks and never in one."""
+
+    def __init__(self) -> None:
+        node = self._node = Node("controller_node")
+        self._lines: deque[tuple[int, str]] = deque()  # to log, once the tick's command is out
+        settings = Settings.of(node)
+        self._pilot = pilot = Pilot(
+            settings.airframe,
+            settings.parameters,
+            reference=settings.reference,
+            duration=settings.duration,
+            name=node.get_fully_qualified_name(),
+            publish=lambda topic, data: self._publishers[topic].publish(data),
+            log=lambda *line: self._lines.append(line),
+        )
+        for warning in settings.warnings:
+            pilot.health.set(warning, WARN, warning)
+        self._write_log()
+        warm_up(node.get_logger().info)
+
+        self._timer = Timer()
+        self._uses_sim_time = self._has_sample = False
+        self._tuning = Tuning(node, pilot, settings, self._follow_sim_time)
+        self._follow_sim_time()
+        self._publishers = {
+            topic: node.create_publisher(message_type(topic), topic.name, qos(topic, depth))
+            for topic, depth in DEPTHS.items()
+        }
+        for name in topics.SERVICES:
+            node.create_service(Trigger, name, partial(self._on_request, name))
+        self._listen_to_all(topics.FAULT, messages.decode_int32, self._on_fault)
+        self._listen_to_all(topics.COMMAND_POSE, messages.decode_pose, pilot.command_pose)
+        self._listen_to_all(
+            topics.COMMAND_TRAJECTORY, messages.decode_trajectory, pilot.command_trajectory
+        )
+        self._lockstep = self._listen(topics.TICK, lambda _: None, qos(topics.TICK))
+        self._odom = self._listen(topics.ODOM, self._on_odom, qos(topics.ODOM, 32, reliable=False))
+        self._spinner = Spinner(node, last=self._odom)
+        self._started = self._status_sent = self._sampled = time.monotonic_ns()
+        self._watched_tick: int | None = None
+
+    def run(self, running: Callable[[], bool]) -> None:
+        # Sweeping the start-up's half a million objects would take tens of ticks.
+        gc.freeze()
+        pilot, values = self._pilot, self._pilot.parameters
+        name = pilot.executive.controller.airframe.name
+        pilot.health.log(OK, f"ready: {name}, {values['law']} law, {values['rate']:g} Hz")
+        self._publishers[topics.HEARD].publish(messages.encode_int32(0))
+        watch_due = 0
+        try:
+            while running():
+                now = time.monotonic_ns()
+                if now >= watch_due:
+                    watch_due = now + WATCH_PERIOD
+                    self._watch(now)
+                self._write_log()
+                wait = self._until_tick()
+                self._has_sample = False
+                self._spinner.spin_once(wait / NANOSECONDS)
+                # More samples may be queued behind that one, and they go before the timer.
+                if not self._has_sample and self._until_tick() <= 0:
+                    pilot.advance(self._timer.present(time.monotonic_ns()))
+        finally:
+            pilot.flush()
+            self._write_log()
+            self._node.destroy_node()
+
+    def _until_tick(self) -> int:
+        pilot = self._pilot
+        timeout = round(pilot.parameters["odometry_timeout"] * NANOSECONDS)
+        wait = self._timer.wait(time.monotonic_ns(), pilot.executive.is_marked, timeout)
+        if wait is None or (wait <= 0 and self._in_lockstep()):
+            return WATCH_PERIOD
+        return min(wait, WATCH_PERIOD)
+
+    def _in_lockstep(self) -> bool:
+        return bool(self._lockstep.get_publisher_count())
+
+    def _watch(self, now: int) -> None:
+        """Do what the ticks would, while there are none, and say what is missing."""
+        pilot = self._pilot
+        no_clock = self._uses_sim_time and self._timer.clock is None
+        pilot.health.set("clock", WARN, self._why_no_clock(now) if no_clock else None)
+        tick = pilot.schedule.last if pilot.schedule else None
+        idle, self._watched_tick = tick == self._watched_tick, tick
+        pilot.health.set("odometry", WARN, self._why_no_odometry(now) if idle else None)
+        if not idle:
+            self._status_sent = now
+            return
+        pilot.flush()
+        periodic = now - self._status_sent >= STATUS_PERIOD
+        if periodic:
+            self._status_sent = now
+        if periodic or pilot.health.has_news:
+            pilot.publish_status(tick or self._timer.clock or time.time_ns(), periodic)
+
+    def _why_no_clock(self, now: int) -> str | None:
+        if now - self._started < SILENCE:
+            return None
+        name = self._node.resolve_topic_name(topics.CLOCK.name)
+        return f"use_sim_time is set, but there is no {name}: timing ticks by the wall clock"
+
+    def _why_no_odometry(self, now: int) -> str | None:
+        if now - self._sampled < SILENCE:
+            return None
+        name = self._odom.topic_name
+        if self._pilot.schedule:
+            return (
+                f"no odometry on {name}, and simulated time stands still: the simulator is paused"
+            )
+        kinds = {info.topic_type for info in self._node.get_publishers_info_by_topic(name)}
+        if not kinds:
+            cause = "nothing publishes it; check the namespace, remappings and ROS_DOMAIN_ID"
+        elif topics.ODOM.type not in kinds:
+            cause = f"its type is {min(kinds)}, not {topics.ODOM.type}"
+        else:
+            cause = "its publisher has sent no usable sample"
+        return f"no odometry on {name}: {cause}"
+
+    def _on_odom(self, data: bytes) -> None:
+        now, pilot = time.monotonic_ns(), self._pilot
+        try:
+            odometry = messages.decode_odometry(data)
+        except InputError as error:
+            pilot.drop_sample(str(error))
+            return
+        schedule, dropped = pilot.schedule, pilot.health.dropped_samples
+        if schedule and odometry.stamp == schedule.newest == schedule.last:
+            # A simulator sends a sample again if it heard no answer, as while it discovers us.
+            if self._in_lockstep():
+                pilot.answer_again()
+                return
+            if schedule.has_one_sample:
+                pilot.answer_again()
+                self._timer.hear_sample(schedule, now)
+        pilot.odometry(odometry)
+        if pilot.schedule and pilot.health.dropped_samples == dropped:
+            self._timer.hear_sample(pilot.schedule, now)
+            self._has_sample, self._sampled = True, now
+
+    def _on_clock(self, data: bytes) -> None:
+        self._timer.hear_clock(messages.decode_time(data), time.monotonic_ns())
+
+    def _on_fault(self, rotor: int) -> None:
+        self._pilot.report_fault(rotor)
+        self._publishers[topics.HEARD].publish(messages.encode_int32(rotor))
+
+    def _on_request(self, action: str, _: Any, response: Any) -> Any:
+        try:
+            self._pilot.request(action)
+        except InputError as refusal:
+            response.success, response.message = False, str(refusal)
+        else:
+            response.success, response.message = True, f"{action} accepted"
+        self._pilot.health.log(OK if response.success else WARN, response.message)
+        return response
+
+    def _follow_sim_time(self) -> None:
+        """Take over rclpy's /clock subscription, whose own callback costs more than a tick."""
+        self._uses_sim_time = self._node.get_parameter("use_sim_time").value is True
+        if not self._uses_sim_time:
+            self._timer.clock = None
+        for subscription in self._node.subscriptions:
+            if subscription.msg_type is message_type(topics.CLOCK):
+                subscription.raw, subscription.callback = True, self._on_clock
+
+    def _listen(self, topic: Topic, callback: Callable[..., None], profile: Any) -> Any:
+        kind = message_type(topic)
+        return self._node.create_subscription(kind, topic.name, callback, profile, raw=True)
+
+    def _listen_to_all(
+        self, topic: Topic, decode: Callable[[bytes], Any], act: Callable[[Any], None]
+    ) -> None:
+        """No one profile hears every publisher at its best, so use three, and drop the copies."""
+        seen: deque[tuple[int, int]] = deque(maxlen=64)
+
+        def hear(data: bytes, info: Mapping[str, Any]) -> None:
+            identity = info["source_timestamp"], hash(data)
+            if identity not in seen:
+                seen.append(identity)
+                try:
+                    act(decode(data))
+                except InputError as error:
+                    self._pilot.refuse(topic, error)
+
+        for reliable, latched in ((True, True), (True, False), (False, False)):
+            self._listen(topic, hear, qos(topic, reliable=reliable, latched=latched))
+
+    def _write_log(self) -> None:
+        while self._lines:
+            level, text = self._lines.popleft()
+            logger = self._node.get_logger()
+            # rclpy ties each line of source to one severity.
+            if level == OK:
+                logger.info(text)
+            elif level == WARN:
+                logger.warning(text)
+            else:
+                logger.error(text)

@@ -1,0 +1,23 @@
+"""The controller_node program."""
+
+import os
+import sys
+from collections.abc import Callable, Sequence
+
+from quadfail_ros.nodes.ros import run_node
+
+
+def main(args: Sequence[str] | None = None) -> int:
+    # The matrices are tiny, and idle BLAS threads spin on the cores that the loop needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    return run_node("controller_node", _control, args)
+
+
+def _control(running: Callable[[], bool]) -> None:
+    from quadfail_ros.nodes.control_loop import ControlLoop  # needs ROS, which has now been found
+
+    ControlLoop().run(running)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
