@@ -94,6 +94,10 @@ GROUPS: dict[str, tuple[Parameter, ...]] = {
                   0.004, (0.0, 0.03), "s"),
         Parameter("odometry_timeout", "How long to fly on prediction before the failsafe.",
                   0.25, (0.02, 5.0), "s"),
+        Parameter("twist_frame",
+                  "The frame of the odometry's twist. world_linear has the velocity in the world "
+                  "frame and the rates in the body frame.",
+                  "body", choices=("body", "world", "world_linear")),
     ),
     "Fault detection": (
         Parameter("detect_faults", "Find failed rotors from odometry and the commands.",
