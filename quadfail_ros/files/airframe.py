@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 
 from quadfail_ros import resources
 from quadfail_ros.airframe import Airframe, Drag, FixedPitch, Rotor, Tensor, VariablePitch, tensor
-from quadfail_ros.files.field import Field, number, vector
+from quadfail_ros.files.field import Field, Node, number, vector
 from quadfail_ros.files.limits import FORMAT_VERSION
 from quadfail_ros.files.reader import read_file
 from quadfail_ros.files.writer import plain, record_to_mapping
@@ -35,6 +36,11 @@ def named_or_inline(field: Field) -> Airframe:
     with field.blamed():
         path = resources.find("airframes", name, Path(field.source).parent)
     return load_airframe(path)
+
+
+def written_out(field: Field) -> Field:
+    """As `named_or_inline`, but still a Field, so that its keys can be set one by one."""
+    return replace(field, node=Node.of(airframe_to_mapping(named_or_inline(field))))
 
 
 def parse_airframe(data: Any, source: str = "airframe", default_name: str = "airframe") -> Airframe:

@@ -23,6 +23,18 @@ def overridden(document: Field, key: str, value: Field) -> Field:
     return replace(document, node=_put(document.node, steps, value))
 
 
+def is_within(key: str, other: str) -> bool:
+    """Whether a dotted key is another one, or a part of it."""
+    return key == other or key.startswith((f"{other}.", f"{other}["))
+
+
+def states(document: Field, key: str) -> bool:
+    """Whether the document has a value at a key such as ``sensors.delay``."""
+    first, _, rest = key.partition(".")
+    entry = document.entries().get(first)
+    return entry is not None and (not rest or states(entry, rest))
+
+
 def _put(node: Node | None, steps: list[str], value: Field) -> Node:
     if not steps:
         return replace(value.node, source=value.source)

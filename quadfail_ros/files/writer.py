@@ -18,7 +18,8 @@ class _Dumper(yaml.SafeDumper):
         return True
 
     def represent_items(self, items: Any) -> yaml.Node:
-        flat = not any(isinstance(item, dict | list) for item in items)
+        values = (item.value if isinstance(item, Node) else item for item in items)
+        flat = not any(isinstance(value, dict | list) for value in values)
         return self.represent_sequence("tag:yaml.org,2002:seq", items, flow_style=flat)
 
     def represent_text(self, text: str) -> yaml.Node:
@@ -29,7 +30,15 @@ class _Dumper(yaml.SafeDumper):
             bare = False
         return self.represent_scalar("tag:yaml.org,2002:str", text, style=None if bare else '"')
 
+    def represent_node(self, node: Node) -> yaml.Node:
+        """A value from a file, as it was typed."""
+        value = node.value
+        if not isinstance(value, str) or node.quoted or not value.isprintable():
+            return self.represent_data(value)
+        return self.represent_scalar(self.resolve(yaml.ScalarNode, value, (True, False)), value)
 
+
+_Dumper.add_representer(Node, _Dumper.represent_node)
 _Dumper.add_representer(list, _Dumper.represent_items)
 _Dumper.add_representer(str, _Dumper.represent_text)
 
@@ -37,6 +46,11 @@ _Dumper.add_representer(str, _Dumper.represent_text)
 def to_yaml(data: Any) -> str:
     """Return the YAML text of mappings, lists, text, flags and numbers."""
     return yaml.dump(plain(data), Dumper=_Dumper, sort_keys=False, width=100)
+
+
+def printable(name: str) -> str:
+    """A user's name on one line, with nothing in it that a terminal would act on."""
+    return "".join(letter if letter.isprintable() else " " for letter in name)
 
 
 def record_to_mapping(record: Any) -> dict[str, Any]:

@@ -17,6 +17,7 @@ Figures = dict[str, float | bool | None]
 class Figure:
     label: str
     unit: str | None  # None for a figure that is true or false
+    denial: str = ""  # of such a figure, the label's opposite
 
     def show(self, value: float | bool | None) -> str:
         """The value with its unit, for people."""
@@ -39,12 +40,12 @@ FIGURES = {
     "detection_time": Figure("Detection time", "s"),
     "touchdown_speed": Figure("Touchdown speed", "m/s"),
     "touchdown_error": Figure("Touchdown error", "m"),
-    "recovered": Figure("Recovered", None),
-    "upright": Figure("Stayed upright", None),
-    "false_alarm": Figure("Named a working rotor", None),
-    "landed": Figure("Landed", None),
-    "crashed": Figure("Crashed", None),
-    "completed": Figure("Flown to the end", None),
+    "recovered": Figure("Recovered", None, "not recovered"),
+    "upright": Figure("Stayed upright", None, "turned over"),
+    "false_alarm": Figure("Named a working rotor", None, "no working rotor named"),
+    "landed": Figure("Landed", None, "not landed"),
+    "crashed": Figure("Crashed", None, "no crash"),
+    "completed": Figure("Flown to the end", None, "cut short"),
 }
 
 

@@ -10,7 +10,7 @@ from quadfail_ros import resources
 from quadfail_ros.airframe import Airframe
 from quadfail_ros.control.parameters import PARAMETERS, resolve
 from quadfail_ros.errors import InputError
-from quadfail_ros.files.airframe import airframe_to_mapping, named_or_inline
+from quadfail_ros.files.airframe import airframe_to_mapping, named_or_inline, written_out
 from quadfail_ros.files.field import Field, did_you_mean, number, vector
 from quadfail_ros.files.limits import FORMAT_VERSION, MAX_FLIGHT_SECONDS
 from quadfail_ros.files.overrides import overridden
@@ -60,8 +60,16 @@ def scenario_to_yaml(scenario: Scenario) -> str:
 def with_settings(document: Field, settings: Mapping[str, Field]) -> Field:
     """Apply values by dotted key. A controller parameter needs no ``controller.`` before it."""
     document.entries()
-    for key, value in settings.items():
-        if key in PARAMETERS:
+    # A whole section goes in before any of its parts.
+    for key in sorted(
+        settings, key=lambda key: key.count(".") + key.count("[") + (key in PARAMETERS)
+    ):
+        value = settings[key]
+        if key.startswith("airframe."):
+            airframe = document.entries().get("airframe")
+            if airframe and not airframe.is_mapping:
+                document = overridden(document, "airframe", written_out(airframe))
+        elif key in PARAMETERS:
             key = f"controller.{key}"
         elif key.isidentifier() and key not in (*_REQUIRED, *_OPTIONAL):
             hint = did_you_mean(key, [*PARAMETERS, *_REQUIRED, *_OPTIONAL])
@@ -70,23 +78,18 @@ def with_settings(document: Field, settings: Mapping[str, Field]) -> Field:
     return document
 
 
-def parse_scenario(
-    data: Any,
-    source: str = "scenario",
-    default_name: str = "scenario",
-    airframe: Airframe | None = None,
-) -> Scenario:
-    """Check and convert a Field or a mapping. An `airframe` that is given replaces the file's."""
+def parse_scenario(data: Any, source: str = "scenario", default_name: str = "scenario") -> Scenario:
+    """Check and convert a Field, or a mapping that `source` names in messages."""
     document = Field.of(data, source)
     for key, entry in document.entries().items():
         if key in PARAMETERS:
             raise entry.error("is a parameter of the controller", "Move it under 'controller:'.")
-    entries = document.document(_REQUIRED[bool(airframe) :], (*_REQUIRED, *_OPTIONAL))
+    entries = document.document(_REQUIRED, _OPTIONAL)
 
     def section(key: str, empty: Any) -> Field:
         return entries.get(key) or Field.of(empty, document.source)
 
-    airframe = airframe or named_or_inline(entries["airframe"])
+    airframe = named_or_inline(entries["airframe"])
     duration = entries["duration"].number(above=0.0, minimum=0.001, maximum=MAX_FLIGHT_SECONDS)
     reference = parse_reference(entries["reference"])
     start = _start(section("start", {}), reference)

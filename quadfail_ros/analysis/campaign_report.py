@@ -1,0 +1,209 @@
+"""A campaign's report: one HTML file with its rates, its distributions and its failed flights."""
+
+import base64
+import io
+import shlex
+import warnings
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
+
+from quadfail_ros.analysis.page import PALETTE, Html, badge, card, element, join, page, table, tile
+from quadfail_ros.files.writer import printable
+from quadfail_ros.sim.campaign.file import campaign_to_yaml
+from quadfail_ros.sim.campaign.summary import CONFIDENCE, Case, Outcome, Summary, verdict
+from quadfail_ros.sim.criteria import FIGURES
+
+ALWAYS_SHOWN = ("steady_error", "height_lost", "steady_spin", "detection_time")
+MOST_CURVES = 12  # cases in a plot, for each law
+MOST_POINTS = 1000  # of a curve
+MOST_FAILED = 15
+DASHES = ("solid", (0, (4, 2)), "dotted")
+
+STYLE = """
+.rates td:first-child { width: 24%; overflow-wrap: anywhere; }
+.rates table { table-layout: fixed; min-width: 640px; }
+.rates th:first-child { width: 24%; }
+.bar { position: relative; height: 8px; margin: 4px 24px 2px 0; background: var(--rule); }
+.bar i { position: absolute; top: 0; bottom: 0; }
+.bar .interval { min-width: 2px; opacity: 0.4; }
+.bar .rate { width: 3px; top: -2px; bottom: -2px; }
+.bar .wanted { width: 1px; top: -4px; bottom: -4px; background: var(--ink); }
+.card img { width: 100%; }
+"""
+
+
+def campaign_report(summary: Summary, definition: Path) -> str:
+    """The page. `definition` is the campaign's file, for the command that repeats a flight."""
+    campaign = summary.campaign
+    words = {True: "Targets met", False: "Targets missed", None: "No targets"}
+    size = f"{campaign.total:,} flights, {campaign.flights:,} in each case; seed {campaign.seed}."
+    names = [name for name in _shown_figures(summary) if _has_values(summary, name)]
+    method = (
+        f"Brackets and shaded bars are exact {CONFIDENCE:.0%} confidence intervals, and the thin "
+        "line is the target. Grey figures are the bounds that the target's share of flights kept."
+    )
+    return page(
+        campaign.name,
+        f"{campaign.description} {size}".strip(),
+        badge(words[summary.passed], summary.passed),
+        element("div", *map(_headline, summary.outcomes), class_="tiles"),
+        *(_rates(summary, outcomes) for outcomes in summary.outcomes),
+        element("p", method, class_="muted"),
+        element("div", *(_distribution(summary, name) for name in names), class_="columns"),
+        _quantiles(summary, names),
+        _failed(summary, names, definition),
+        element(
+            "details",
+            element("summary", "The campaign in full"),
+            element("pre", campaign_to_yaml(campaign)),
+            class_="card",
+        ),
+        style=STYLE,
+    )
+
+
+def _shown_figures(summary: Summary) -> list[str]:
+    asked = [name for target in summary.campaign.targets for name in target.criteria]
+    return [name for name in dict.fromkeys([*asked, *ALWAYS_SHOWN]) if FIGURES[name].unit]
+
+
+def _has_values(summary: Summary, name: str) -> bool:
+    return any(np.isfinite(case.figures[name]).any() for case in summary.cases)
+
+
+def _headline(outcomes: list[Outcome]) -> Html:
+    worst = min([o for o in outcomes if o.case.judged] or outcomes, key=lambda o: o.rate)
+    where = f"lowest: {worst.case.label}, {worst.case.law}"
+    if worst.rate == 1.0:
+        where = "in every judged case"
+    value = f"{np.floor(1000 * worst.rate + 1e-9) / 10:g}%"
+    return tile(str(worst.target), value, where, verdict(outcomes))
+
+
+def _rates(summary: Summary, outcomes: list[Outcome]) -> Html:
+    rows = [(label, *map(_rate, row)) for label, row in summary.side_by_side(outcomes).items()]
+    rates = element("div", table(["Case", *summary.laws], rows), class_="rates")
+    return card(str(outcomes[0].target), rates)
+
+
+def _rate(outcome: Outcome | None) -> Html | None:
+    if outcome is None:
+        return None
+    (low, high), share = outcome.interval, outcome.target.share
+    colour = {True: "var(--good)", False: "var(--bad)", None: "var(--muted)"}[outcome.met]
+    paint = f"background:{colour}"
+    bar = element(
+        "div",
+        element("i", class_="interval", style=f"left:{low:.2%};width:{high - low:.2%};{paint}"),
+        element("i", class_="wanted", style=f"left:{share:.2%}") if share else None,
+        element("i", class_="rate", style=f"left:calc({outcome.rate:.2%} - 1px);{paint}"),
+        class_="bar",
+    )
+    mark = None if outcome.met is None else badge("met" if outcome.met else "missed", outcome.met)
+    figures = element("span", outcome.shown_figures, class_="muted")
+    return join([outcome.shown_rate, " ", mark, " ", figures, bar])
+
+
+def _distribution(summary: Summary, name: str) -> Html:
+    """The share of flights at or under each value, with a colour for each case."""
+    figure = Figure(figsize=(6.2, 3.3), layout="constrained")
+    axes = figure.subplots()
+    labels = summary.labels[:MOST_CURVES]
+    colours = [*PALETTE, "#ca8a04", "#dc2626", "#06b6d4", "#65a30d", "#78350f", "#0f172a"]
+    colour = dict(zip(labels, colours, strict=False))
+    dashes = {law: DASHES[index % len(DASHES)] for index, law in enumerate(summary.laws)}
+    cases = [case for case in summary.cases if case.label in colour]
+
+    every = np.concatenate([case.figures[name] for case in summary.cases])
+    every = every[np.isfinite(every)]
+    # A lost vehicle is a thousand times further off than a saved one.
+    logarithmic = FIGURES[name].unit == "m" and every.max() > 30 * max(every.min(), 1e-3)
+    for case in cases:
+        values, shares = _cumulative(case, name)
+        values = np.maximum(values, 1e-3) if logarithmic else values
+        style = {"color": colour[case.label], "linestyle": dashes[case.law], "linewidth": 1.6}
+        axes.step(values, shares, where="post", **style)  # type: ignore[arg-type]
+    for target in summary.campaign.targets:
+        for bound in target.criteria.get(name, {}).values():
+            axes.axvline(bound, color="#0f172a", linewidth=0.8)
+    if logarithmic:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.set(xlabel=FIGURES[name].unit, ylabel="flights at or under", ylim=(0, 1.02))
+    axes.yaxis.set_major_formatter(PercentFormatter(1.0))
+    axes.grid(color="#e2e8f0")
+    axes.spines[["top", "right"]].set_visible(False)
+
+    keys = [Line2D([], [], color=colour[label]) for label in labels]
+    keys += [Line2D([], [], color="#5b677a", linestyle=dashes[law]) for law in summary.laws]
+    texts = [printable(text)[:45] for text in (*labels, *summary.laws)]
+    wide = max(map(len, texts)) > 16
+    legend = figure.legend(
+        keys, [""] * len(keys), loc="outside upper left", ncols=2 if wide else 5, frameon=False
+    )
+    for entry, text in zip(legend.get_texts(), texts, strict=True):
+        entry.set(text=text, parse_math=False, fontsize=8.5)  # a name is never a formula
+    left_out = len(summary.labels) - len(labels)
+    note = element("p", f"{left_out} more cases are not drawn.", class_="muted")
+    return card(
+        FIGURES[name].label, _image(figure, FIGURES[name].label), note if left_out else None
+    )
+
+
+def _cumulative(case: Case, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Flights that lack the figure count as above every value, so the curve stops short."""
+    values = np.sort(case.figures[name][np.isfinite(case.figures[name])])
+    if not len(values):
+        return values, values
+    kept = np.unique(np.linspace(0, len(values) - 1, MOST_POINTS).round().astype(int))
+    return np.append(values[0], values[kept]), np.append(0.0, (kept + 1) / len(case.flights))
+
+
+def _image(figure: Figure, title: str) -> Html:
+    picture = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(picture, format="svg", metadata={"Date": None})
+    source = "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()
+    return element("img", src=source, alt=f"Cumulative distribution: {title.lower()}")
+
+
+def _quantiles(summary: Summary, names: list[str]) -> Html:
+    def cell(case: Case, name: str) -> str:
+        return " / ".join(FIGURES[name].show(case.quantile(name, q)) for q in (0.5, 0.95, 1.0))
+
+    header = ["Case", "Law", *(FIGURES[name].label for name in names)]
+    rows = [(case.label, case.law, *(cell(case, n) for n in names)) for case in summary.cases]
+    return card("Median / 95th percentile / worst", table(header, rows))
+
+
+def _failed(summary: Summary, names: list[str], definition: Path) -> Html:
+    failed = summary.failed_flights(MOST_FAILED)
+    example = failed[0][0] if failed else 1
+    command = (
+        f"quadfail campaign {shlex.quote(str(definition))} --export {example} > flight.yaml\n"
+        "quadfail fly flight.yaml"
+    )
+    if not failed:
+        return card("Fly any flight again", element("pre", command))
+
+    def cell(flight: int, case: Case, name: str) -> str:
+        value = float(case.figures[name][case.flights.index(flight)])
+        return FIGURES[name].show(None if np.isnan(value) else value)
+
+    def missed(flight: int, case: Case) -> str:
+        met = case.successes[case.flights.index(flight)]
+        return ", ".join(str(index + 1) for index in np.flatnonzero(~met))
+
+    header = ["Flight", "Case", "Law", "Fails target", *(FIGURES[name].label for name in names)]
+    rows = [
+        (n, case.label, case.law, missed(n, case), *(cell(n, case, name) for name in names))
+        for n, case in failed
+    ]
+    title = "The first flights that failed, and how to fly one again"
+    return card(title, table(header, rows), element("pre", command))

@@ -1,0 +1,1 @@
+"""Monte Carlo campaigns: many seeded variations of one scenario, flown and summed up."""

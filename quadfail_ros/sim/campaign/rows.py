@@ -1,0 +1,97 @@
+"""Fly a campaign's flights, each to one row of its CSV table."""
+
+import hashlib
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+import quadfail_ros
+from quadfail_ros.control.parameters import PARAMETERS
+from quadfail_ros.errors import RunError
+from quadfail_ros.files.writer import printable
+from quadfail_ros.sim.campaign.draws import Cell
+from quadfail_ros.sim.campaign.plan import Campaign, Values
+from quadfail_ros.sim.criteria import FIGURES, Figures, passes
+from quadfail_ros.sim.flight import fly
+from quadfail_ros.sim.metrics import score
+from quadfail_ros.sim.scenario import Scenario
+
+Row = dict[str, str]
+
+_FORMULA_MARKS = ("=", "+", "-", "@")
+
+
+def columns(campaign: Campaign) -> list[str]:
+    return [*_inputs(1, campaign.scenario(1), campaign.values(1)), *FIGURES, "passed"]
+
+
+def fly_rows(campaign: Campaign, flights: Iterable[int], release: str) -> list[Row]:
+    """One worker's task. `release` is the `code_digest` of the process that hands it out."""
+    if release != code_digest():
+        raise RunError("a worker has another release of quadfail_ros; install the same on all")
+    rows = []
+    for flight in flights:
+        values = campaign.values(flight)
+        scenario = campaign.scenario(flight, values)
+        figures = figures_of(scenario)
+        passed = passes(figures, scenario.criteria)
+        cells = {**_inputs(flight, scenario, values), **figures, "passed": passed}
+        rows.append({name: _written(cell) for name, cell in cells.items()})
+    return rows
+
+
+def figures_of(scenario: Scenario) -> Figures:
+    """Fly and score. A vehicle so lost that its numbers overflow is a result, not an error."""
+    try:
+        with np.errstate(all="ignore"):
+            return score(scenario, fly(scenario))
+    except ArithmeticError:
+        return dict.fromkeys(FIGURES) | {"completed": False, "recovered": False}
+
+
+def law_of(scenario: Scenario) -> str:
+    return scenario.controller.get("law", PARAMETERS["law"].default)
+
+
+def read_figures(row: Row) -> Figures:
+    """The figures of a row, exactly as they were scored. Raises ValueError."""
+    words = {"": None, "true": True, "false": False}
+    return {
+        name: words[row[name].lower()] if row[name].lower() in words else float(row[name])
+        for name in FIGURES
+    }
+
+
+@cache
+def code_digest() -> str:
+    """Identifies the code that flies, so that one table never mixes two releases' results."""
+    package = Path(quadfail_ros.__file__).parent
+    digest = hashlib.sha256()
+    for folder in (".", "control", "sim", "sim/campaign"):
+        for path in sorted((package / folder).glob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def _inputs(flight: int, scenario: Scenario, values: Values) -> dict[str, Cell]:
+    cells: dict[str, Cell] = {
+        "flight": flight,
+        "airframe": scenario.airframe.name,
+        "law": law_of(scenario),
+        "failed_rotors": " ".join(str(failure.rotor) for failure in scenario.failures),
+        "seed": scenario.seed,
+    }
+    for key, option in values.items():
+        names = [key] if len(option.cells) == 1 else [f"{key}[{axis}]" for axis in (1, 2, 3)]
+        cells.update(zip(names, option.cells, strict=True))
+    return cells
+
+
+def _written(cell: Cell) -> str:
+    """Text stays on one line, and is never something that a spreadsheet would evaluate."""
+    if isinstance(cell, str):
+        text = printable(cell)
+        return f"'{text}" if text.lstrip().startswith(_FORMULA_MARKS) else text
+    return "" if cell is None else str(cell).lower()
