@@ -66,7 +66,8 @@ setup(
         "console_scripts": [
             f"quadfail = {PACKAGE}.cli.main:main",
             f"controller_node = {PACKAGE}.nodes.controller_node:main",
-            f"sim_node = {PACKAGE}.nodes.sim_node:main",
+            f"sim_node = {PACKAGE}.cli.sim_node:main",
+            f"view_node = {PACKAGE}.nodes.view_node:main",
         ]
     },
     zip_safe=False,

@@ -1,10 +1,10 @@
 """Choosing a ROS domain in which a simulated flight disturbs nobody, and is not disturbed."""
 
-import itertools
+import hashlib
 import os
 import socket
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from quadfail_ros import topics
@@ -12,7 +12,6 @@ from quadfail_ros.errors import InputError, RunError
 
 PRIVATE_DOMAINS = range(101, 50, -1)  # above 101, DDS's ports run into the ephemeral ones
 HIGHEST_DOMAIN = 232
-CLAIM_PORT = 22119  # plus the domain: the convention of ROS's own domain_coordinator
 LISTENING_TIME = 1.0  # s, to discover who else is in a domain
 
 # An empty value counts as not set.
@@ -24,6 +23,7 @@ THIS_MACHINE_ONLY = {
 
 
 def requested_domain() -> int | None:
+    """The user's ROS_DOMAIN_ID, if it is set."""
     text = os.environ.get("ROS_DOMAIN_ID", "").strip()
     if text and not (text.isdecimal() and int(text) <= HIGHEST_DOMAIN):
         raise InputError(f"ROS_DOMAIN_ID: {text!r} is not a number from 0 to {HIGHEST_DOMAIN}")
@@ -31,21 +31,39 @@ def requested_domain() -> int | None:
 
 
 @contextmanager
-def claim_domain(requested: int | None) -> Iterator[int]:
-    """Hold the requested domain, unless a vehicle is in it already; else an empty one."""
-    for domain in itertools.chain([] if requested is None else [requested], PRIVATE_DOMAINS):
-        with socket.socket() as claim:
-            if not _bind(claim, CLAIM_PORT + domain):
-                continue
-            if _is_empty(domain) or (domain == requested and not _has_vehicle(domain)):
+def claim_domain(
+    requested: int | None, namespace: str = "", warn: Callable[[str], object] = print
+) -> Iterator[int]:
+    """Hold a namespace in the requested domain, or if a vehicle is there, an empty domain."""
+    if requested is not None:
+        with _claim(requested, namespace) as ours:
+            if ours and (_is_empty(requested) or not _has_vehicle(requested, namespace)):
+                yield requested
+                return
+    for domain in PRIVATE_DOMAINS:
+        with _claim(domain, "") as ours:
+            if ours and _is_empty(domain):
+                if requested is not None:
+                    warn(
+                        f"ROS domain {requested} has a vehicle in {namespace or '/'} already, "
+                        f"so this one uses ROS_DOMAIN_ID={domain}."
+                    )
                 yield domain
                 return
     raise RunError("every private ROS domain on this machine is taken; wait for a flight to end")
 
 
-def _bind(sock: socket.socket, port: int) -> bool:
+@contextmanager
+def _claim(domain: int, namespace: str) -> Iterator[bool]:
+    """An abstract socket is a lock that needs no file, and that ends with its process."""
+    digest = hashlib.sha256(namespace.encode()).hexdigest()
+    with socket.socket(socket.AF_UNIX) as lock:
+        yield _bind(lock, f"\0quadfail-{domain}-{digest}")
+
+
+def _bind(sock: socket.socket, address: str | tuple[str, int]) -> bool:
     try:
-        sock.bind(("127.0.0.1", port))
+        sock.bind(address)
     except OSError:
         return False
     return True
@@ -55,12 +73,12 @@ def _is_empty(domain: int) -> bool:
     """Whether the discovery ports of a domain's first DDS participants are all free."""
     for participant in range(16):
         with socket.socket(type=socket.SOCK_DGRAM) as probe:
-            if not _bind(probe, 7410 + 250 * domain + 2 * participant):
+            if not _bind(probe, ("127.0.0.1", 7410 + 250 * domain + 2 * participant)):
                 return False
     return True
 
 
-def _has_vehicle(domain: int) -> bool:
+def _has_vehicle(domain: int, namespace: str) -> bool:
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
@@ -68,10 +86,11 @@ def _has_vehicle(domain: int) -> bool:
     rclpy.init(
         args=[], context=context, domain_id=domain, signal_handler_options=SignalHandlerOptions.NO
     )
-    node = rclpy.create_node("_quadfail_fly", context=context)
+    node = rclpy.create_node("_quadfail_probe", context=context, enable_rosout=False)
     try:
         time.sleep(LISTENING_TIME)
-        return any(node.count_publishers(t.name) for t in (topics.ODOM, topics.ROTOR_COMMANDS))
+        names = (f"{namespace}/{topic.name}" for topic in (topics.ODOM, topics.ROTOR_COMMANDS))
+        return any(map(node.count_publishers, names))
     finally:
         node.destroy_node()
         context.shutdown()

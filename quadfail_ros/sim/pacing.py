@@ -3,8 +3,19 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
+
+from quadfail_ros.errors import InputError
 
 MOST_LAG = 0.1  # s; what is lost beyond this is not made up in a burst
+
+
+def parse_speed(text: str) -> float:
+    """A `Pacer`'s factor, as a user typed it."""
+    with suppress(ValueError):
+        if 0.0 <= float(text) < math.inf:
+            return float(text)
+    raise InputError(f"speed: {text!r} is not a number from 0 up")
 
 
 class Pacer:

@@ -1,0 +1,53 @@
+"""The controller in the simulator's own process: a flight without ROS that gives the same bag."""
+
+from collections.abc import Callable, Sequence
+
+from quadfail_ros import messages, topics
+from quadfail_ros.control.pilot import Pilot
+from quadfail_ros.errors import InputError, RunError
+from quadfail_ros.sim.scenario import Scenario
+from quadfail_ros.topics import Topic
+
+
+class DirectLink:
+    """A `ControllerLink` that calls the controller. `emit` gets what its node would publish."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        emit: Callable[[Topic, bytes], None],
+        log: Callable[[str], None],
+    ) -> None:
+        self._emit = emit
+        self._log = log
+        self._pilot = Pilot(
+            scenario.airframe,
+            scenario.parameters,
+            reference=scenario.reference,
+            name="/controller_node",
+            publish=emit,
+            log=lambda _level, text: log(text),
+        )
+
+    def announce(self, rotor: int) -> None:
+        self._emit(topics.FAULT, messages.encode_int32(rotor))
+        self._pilot.report_fault(rotor)
+
+    def request(self, action: str) -> None:
+        try:
+            self._pilot.request(action)
+        except InputError as refusal:
+            self._log(f"{action} was refused: {refusal}")
+
+    def send(self, sample: messages.Odometry, data: bytes) -> None:
+        self._sample = sample
+
+    def receive(self) -> Sequence[float]:
+        command = self._pilot.odometry(self._sample)
+        if command is None:
+            raise RunError(f"the controller refused the sample at {self._sample.stamp / 1e9:g} s")
+        return command.actuators.tolist()
+
+    def close(self) -> None:
+        """Emit the last page of the controller's journal."""
+        self._pilot.close()
