@@ -1,0 +1,137 @@
+"""Exact replay: the journal says what reached the controller, and before which tick."""
+
+from collections import defaultdict, deque
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from quadfail_ros import messages, topics
+from quadfail_ros.airframe import Airframe
+from quadfail_ros.analysis.bags import BagReader
+from quadfail_ros.analysis.replay.comparison import Tick
+from quadfail_ros.analysis.replay.recording import Recent, decoded, unit_of
+from quadfail_ros.control import journal
+from quadfail_ros.control.pilot import Executive, guard
+from quadfail_ros.errors import InputError
+from quadfail_ros.files.airframe import airframe_to_mapping
+
+LOOK_AHEAD = 20  # pages held back, in case their odometry and commands were recorded later
+
+_DECODERS = {
+    topics.JOURNAL: lambda data: journal.decode(messages.decode_string(data)),
+    topics.ODOM: messages.decode_odometry,
+    topics.ROTOR_COMMANDS: messages.decode_rotor_commands,
+}
+
+
+class JournalReplay:
+    """Samples and commands are those on their own topics; the journal's copies fill any gaps."""
+
+    def __init__(
+        self,
+        bag: BagReader,
+        chosen: Mapping[str, str],
+        airframe: Airframe | None,
+        changes: Mapping[str, Any],
+    ) -> None:
+        if "rate" in changes:
+            raise InputError("rate cannot be set: a replay has the ticks that were recorded")
+        self._bag, self._chosen, self._changes = bag, chosen, changes
+        self._airframe = {"airframe": airframe_to_mapping(airframe)} if airframe else {}
+        self._samples, self._commands = Recent(), Recent()
+        self._executive: Executive | None = None
+        self._next = 0  # the tick that the next page should start with
+        self._last_stamp: int | None = None
+        self._skipped = self._filled = self._altered = 0
+
+    def __iter__(self) -> Iterator[Tick]:
+        pages: deque[journal.Page] = deque()
+        for topic, message in decoded(self._bag, self._chosen, _DECODERS):
+            if topic is topics.ROTOR_COMMANDS:
+                self._commands.add(*message)
+            elif topic is topics.ODOM:
+                if not guard.flaw(message, None):
+                    self._samples.add(message.stamp, message.numbers)
+            else:
+                pages.append(message)
+                if len(pages) > LOOK_AHEAD:
+                    yield from self._turn(pages.popleft())
+        for page in pages:
+            yield from self._turn(page)
+        self._write_notes()
+
+    def _turn(self, page: journal.Page) -> Iterator[Tick]:
+        if page.first != self._next:
+            if page.first < self._next and not page.checkpoint:
+                return  # heard twice, or from a new controller whose start is missing
+            if page.first < self._next:
+                self._bag.note("The controller was restarted during the recording.")
+            self._skipped += max(page.first - self._next, 0)
+            self._executive = None
+        self._next = page.first + len(page.ticks)
+        try:
+            if self._executive is None and page.checkpoint:
+                checkpoint = page.checkpoint | self._airframe
+                self._executive = Executive.from_checkpoint(checkpoint, self._changes)
+            if self._executive is None:
+                self._skipped += len(page.ticks)
+            else:
+                yield from self._play(self._executive, page)
+        except InputError:
+            raise
+        except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+            raise InputError(
+                f"{self._bag.path}: the journal's page at tick {page.first} is damaged, or holds "
+                f"the memory of another release's controller ({error!r})"
+            ) from None
+
+    def _play(self, executive: Executive, page: journal.Page) -> Iterator[Tick]:
+        events = defaultdict(list)
+        for tick, kind, value in page.events:
+            events[tick].append((kind, value))
+        unit = unit_of(executive.controller.airframe)
+        fields = ("stamp", "sampled", "sample_stamp", "sample", "actuators")
+        rows = zip(*(page.ticks[field].tolist() for field in fields), strict=True)
+        for number, (stamp, sampled, sample_stamp, numbers, noted) in enumerate(rows, page.first):
+            for kind, value in events.get(number, ()):
+                self._apply(executive, kind, value)
+            sample = self._sample(sample_stamp, tuple(numbers)) if sampled else None
+            replayed = executive.tick(stamp, sample).actuators.tolist()
+            # A tick that is taken back later shares its stamp with another.
+            recorded = self._commands.take(stamp, tuple(noted), or_other=not executive.is_marked)
+            self._filled += recorded is None
+            self._last_stamp = stamp
+            yield Tick(number, stamp, recorded or noted, replayed, unit)
+
+    def _apply(self, executive: Executive, kind: str, value: Any) -> None:
+        if kind == "parameters":
+            value = {name: each for name, each in value.items() if name not in self._changes}
+        try:
+            executive.apply(kind, value)
+        except InputError as refusal:
+            if kind not in ("request", "parameters"):
+                raise
+            self._bag.note(f"The replay refused what the flight accepted: {refusal}.")
+
+    def _sample(self, stamp: int, noted: messages.Numbers) -> journal.Sample:
+        numbers = self._samples.take(stamp, noted) or noted
+        self._altered += numbers != noted
+        return journal.Sample(stamp, numbers)
+
+    def _write_notes(self) -> None:
+        last = self._last_stamp
+        if last is None and self._next:
+            raise InputError(
+                f"{self._bag.path}: the journal has no checkpoint to start from: record from "
+                "before the controller starts, or for more than 2 s"
+            )
+        for count, sentence in (
+            (self._skipped, "ticks are not replayed: the bag lacks their part of the journal."),
+            (self._filled, "commands are not on their own topic; the journal's copies stand in."),
+            (self._altered, "odometry samples in the bag differ from what the controller heard."),
+            (
+                0 if last is None else self._commands.count_after(last),
+                "commands at the end are not replayed: the journal stops before them.",
+            ),
+        ):
+            if count:
+                self._bag.note(f"{count} {sentence}")

@@ -1,0 +1,98 @@
+"""Replay of a bag with no journal: the inputs go to a new pilot in the order of their recording."""
+
+from collections import deque
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+from quadfail_ros import messages, topics
+from quadfail_ros.airframe import Airframe
+from quadfail_ros.analysis.bags import BagReader
+from quadfail_ros.analysis.replay.comparison import Tick
+from quadfail_ros.analysis.replay.recording import Recent, decoded, unit_of
+from quadfail_ros.control.pilot import Pilot
+from quadfail_ros.errors import InputError
+from quadfail_ros.sim.scenario_file import scenario_from_yaml
+from quadfail_ros.topics import Topic
+
+LOOK_AHEAD = 1000  # replayed commands held back, until the recorded ones have been read
+
+_DECODERS = {
+    topics.ODOM: messages.decode_odometry,
+    topics.ROTOR_COMMANDS: messages.decode_rotor_commands,
+    topics.FAULT: messages.decode_int32,
+    topics.COMMAND_POSE: messages.decode_pose,
+    topics.COMMAND_TRAJECTORY: messages.decode_trajectory,
+}
+
+
+class TopicReplay:
+    """Exact only if the bag has every input from the controller's start, in the order heard."""
+
+    def __init__(
+        self,
+        bag: BagReader,
+        chosen: Mapping[str, str],
+        airframe: Airframe | None,
+        changes: Mapping[str, Any],
+    ) -> None:
+        self._bag, self._chosen = bag, chosen
+        texts = decoded(bag, chosen, {topics.SCENARIO: messages.decode_string})
+        scenario = next((scenario_from_yaml(text, "the bag's scenario") for _, text in texts), None)
+        airframe = airframe or (scenario.airframe if scenario else None)
+        if airframe is None:
+            raise InputError(
+                f"{bag.path}: the bag has no journal, so it does not say what was flown: give "
+                "--set airframe=NAME, and a --set for each parameter that was not at its default"
+            )
+        bag.note(
+            "The bag has no journal, so service calls, parameter changes and the order in which "
+            "messages reached the controller are unknown, and commands may differ for that alone."
+        )
+        self._unit = unit_of(airframe)
+        self._requests = deque(sorted(scenario.requests, key=lambda r: r.time) if scenario else ())
+        self._recorded = Recent()
+        self._replayed: deque[tuple[int, messages.Numbers]] = deque()
+        self._number = self._unmatched = 0
+        self._pilot = Pilot(
+            airframe,
+            {**(scenario.parameters if scenario else {}), **changes},
+            reference=scenario.reference if scenario else None,
+            duration=scenario.duration if scenario else 0.0,
+            publish=self._keep,
+            log=lambda *_: None,
+        )
+
+    def __iter__(self) -> Iterator[Tick]:
+        actions: dict[Topic, Any] = {
+            topics.ODOM: self._sample,
+            topics.ROTOR_COMMANDS: lambda command: self._recorded.add(*command),
+            topics.FAULT: self._pilot.report_fault,
+            topics.COMMAND_POSE: self._pilot.command_pose,
+            topics.COMMAND_TRAJECTORY: self._pilot.command_trajectory,
+        }
+        for topic, message in decoded(self._bag, self._chosen, _DECODERS):
+            actions[topic](message)
+            yield from self._match(LOOK_AHEAD)
+        yield from self._match(0)
+        if self._unmatched:
+            self._bag.note(f"{self._unmatched} ticks have no recorded command with their stamp.")
+
+    def _sample(self, odometry: messages.Odometry) -> None:
+        while self._requests and self._requests[0].time * 1e9 < odometry.stamp + 1:
+            with suppress(InputError):  # as in the flight, a refused request changes nothing
+                self._pilot.request(self._requests.popleft().action)
+        self._pilot.odometry(odometry)
+
+    def _keep(self, topic: Topic, data: bytes) -> None:
+        if topic is topics.ROTOR_COMMANDS:
+            self._replayed.append(messages.decode_rotor_commands(data))
+
+    def _match(self, held_back: int) -> Iterator[Tick]:
+        while len(self._replayed) > held_back:
+            stamp, replayed = self._replayed.popleft()
+            if recorded := self._recorded.take(stamp, replayed):
+                yield Tick(self._number, stamp, recorded, replayed, self._unit)
+            else:
+                self._unmatched += 1
+            self._number += 1

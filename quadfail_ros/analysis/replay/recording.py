@@ -1,0 +1,67 @@
+"""What both kinds of replay need of a bag: its messages decoded, and the recent ones by stamp."""
+
+from collections import Counter, OrderedDict
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from quadfail_ros.airframe import Airframe
+from quadfail_ros.analysis.bags import BagReader
+from quadfail_ros.errors import InputError
+from quadfail_ros.messages import Numbers
+from quadfail_ros.topics import Topic
+
+REMEMBERED = 10_000  # stamps: far more than a recorder lets one topic trail another by
+
+
+def decoded(
+    bag: BagReader, chosen: Mapping[str, str], decoders: Mapping[Topic, Callable[[bytes], Any]]
+) -> Iterator[tuple[Topic, Any]]:
+    """The messages of some topics, in order. Those that are damaged are left out, with a note."""
+    roles = {chosen[topic.name]: topic for topic in decoders if topic.name in chosen}
+    damaged: Counter[str] = Counter()
+    reasons: dict[str, str] = {}
+    for name, _, data in bag.messages(roles):
+        try:
+            message = decoders[roles[name]](data)
+        except InputError as error:
+            damaged[name] += 1
+            reasons.setdefault(name, str(error))
+        else:
+            yield roles[name], message
+    for name, count in damaged.items():
+        bag.note(f"Left out {count} of the messages on {name}; first: {reasons[name]}.")
+
+
+def unit_of(airframe: Airframe) -> str:
+    return "rad" if airframe.variable_pitch else "rad/s"
+
+
+class Recent:
+    """The latest values of a topic by stamp. A stamp can repeat, as when time jumps back."""
+
+    def __init__(self) -> None:
+        self._values: OrderedDict[int, list[Numbers]] = OrderedDict()
+
+    def add(self, stamp: int, values: Numbers) -> None:
+        alike = self._values.setdefault(stamp, [])
+        alike.append(values)
+        del alike[:-100]
+        self._values.move_to_end(stamp)
+        if len(self._values) > REMEMBERED:
+            self._values.popitem(last=False)
+
+    def take(self, stamp: int, expected: Numbers, *, or_other: bool = True) -> Numbers | None:
+        """Remove and return the expected values if they are there, else the stamp's first."""
+        alike = self._values.get(stamp, [])
+        if expected in alike:
+            taken = alike.pop(alike.index(expected))
+        elif alike and or_other:
+            taken = alike.pop(0)
+        else:
+            return None
+        if not alike:
+            del self._values[stamp]
+        return taken
+
+    def count_after(self, stamp: int) -> int:
+        return sum(later > stamp for later in self._values)

@@ -1,0 +1,72 @@
+"""A pilot with no ROS around it, and all that it heard and said."""
+
+import numpy as np
+
+from quadfail_ros import messages, topics
+from quadfail_ros.analysis.bags import BagWriter
+from quadfail_ros.control import journal
+from quadfail_ros.control.pilot import Pilot
+from quadfail_ros.sim.plant import BuiltinPlant, PlantSetup
+from quadfail_ros.sim.scenario_file import load_scenario
+
+TICK = 2_000_000  # ns
+
+
+class Cockpit:
+    def __init__(self, *settings, scenario="hover_failure", with_reference=True, start=0):
+        self.scenario = load_scenario(scenario, settings)
+        self.traffic, self.log = [], []
+        self.stamp = start
+        self.effectiveness = np.ones(4)
+        self.plant = BuiltinPlant(PlantSetup.of(self.scenario))
+        self.pilot = Pilot(
+            self.scenario.airframe,
+            self.scenario.parameters,
+            reference=self.scenario.reference if with_reference else None,
+            duration=self.scenario.duration,
+            publish=lambda *message: self.traffic.append(message),
+            log=lambda _, line: self.log.append(line),
+        )
+
+    def sample(self, stamp):
+        odometry = messages.odometry_from_state(self.plant.state, stamp)
+        self.traffic.append((topics.ODOM, messages.encode_odometry(odometry)))
+        return self.pilot.odometry(odometry)
+
+    def fail(self, rotor):
+        self.effectiveness[rotor - 1] = 0.0
+        self.traffic.append((topics.FAULT, messages.encode_int32(rotor)))
+        self.pilot.report_fault(rotor)
+
+    def fly(self, ticks, every=1):
+        """Fly with a sample on every so many ticks, and return the last command."""
+        for tick in range(ticks):
+            stamp, self.stamp = self.stamp, self.stamp + TICK
+            command = self.pilot.advance(stamp) if tick % every else self.sample(stamp)
+            self.plant.advance(command.actuators, self.effectiveness, TICK / 1e9)
+        return command
+
+    def heard(self, topic, decode):
+        return [decode(data) for each, data in self.traffic if each is topic]
+
+    @property
+    def stamps(self):
+        return [
+            stamp for stamp, _ in self.heard(topics.ROTOR_COMMANDS, messages.decode_rotor_commands)
+        ]
+
+    @property
+    def rows(self):
+        self.pilot.flush()
+        pages = map(journal.decode, self.heard(topics.JOURNAL, messages.decode_string))
+        return np.concatenate([page.ticks for page in pages])
+
+
+def write_bag(folder, traffic, name=lambda topic: "/" + topic.name.lstrip("/")):
+    with BagWriter(folder) as bag:
+        for index, (topic, data) in enumerate(traffic):
+            bag.add_topic(name(topic), topic.type, latched=topic.latched)
+            bag.write(name(topic), index * TICK // 2, data)
+            if index % 500 == 499:
+                bag.flush()
+    return folder
