@@ -1,0 +1,201 @@
+"""A recorded flight, boiled down to what its report shows, in memory that does not grow."""
+
+import json
+import math
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+
+import numpy as np
+
+from quadfail_ros import topics
+from quadfail_ros.analysis.bags import BagReader, select_topics
+from quadfail_ros.analysis.report.conditions import Conditions, Hints, read_conditions
+from quadfail_ros.analysis.report.events import FAULTS, Event, EventLog
+from quadfail_ros.analysis.report.flight_stream import UNKNOWN_MODE, FlightStream, Stretch
+from quadfail_ros.analysis.report.outline import Outline
+from quadfail_ros.sim.criteria import FIGURES, Check, Figures, judge
+from quadfail_ros.sim.metrics import STEADY_WINDOW, Scorer
+from quadfail_ros.sim.scenario import Failure, Scenario
+from quadfail_ros.sim.trace import Trace
+from quadfail_ros.state import Array
+
+METRICS_VERSION = 1
+CHART_POINTS = 1100  # at most; at least half as many, which is one for each pixel
+FRAMES = 3000  # of the animation, at most
+CLOSE_UP = (-0.1, 1.2)  # s from the first failure
+ROLES = {topic.name: topic.type for topic in (*topics.RECORDED, topics.SCENARIO, topics.SIMULATOR)}
+
+OF_THE_TARGET = ("steady_error", "peak_error", "touchdown_error", "recovered")
+OF_THE_MODE = ("landed", "crashed")
+
+
+@dataclass(frozen=True, eq=False)
+class Flight:
+    path: Path  # of its bag
+    conditions: Conditions
+    source: str  # the topic of its motion
+    is_true: bool  # whether that is ground truth
+    figures: Figures
+    checks: list[Check]
+    events: list[Event]
+    notes: list[str]
+    whole: Outline
+    close_up: Outline  # round the first failure
+    frames: Outline
+
+    @property
+    def name(self) -> str:
+        """The scenario's name, or else the bag's."""
+        return self.conditions.scenario.name if self.conditions.scenario else self.bag_name
+
+    @property
+    def bag_name(self) -> str:
+        path = self.path.resolve()
+        return path.parent.name if path.name == "bag" else path.name
+
+    @property
+    def passed(self) -> bool | None:
+        """None if there are no criteria to judge it by."""
+        return all(check.passed for check in self.checks) if self.checks else None
+
+    @property
+    def verdict(self) -> str:
+        if self.figures["completed"] is False:
+            return "Cut short"
+        return {True: "Passed", False: "Failed", None: "Not judged"}[self.passed]
+
+    def summary(self) -> str:
+        """The figures and the verdict, for a terminal."""
+        checks = {check.name: check for check in self.checks}
+        lines = []
+        for name, figure in FIGURES.items():
+            line = f"  {figure.label:<23}{figure.show(self.figures[name]):<14}"
+            if check := checks.get(name):
+                lines.append(f"{line}{'ok' if check.passed else 'MISSED':<8}{check.requirement}")
+            elif figure.unit and self.figures[name] is not None:
+                lines.append(line.rstrip())
+        notes = [f"Note: {note}" for note in self.notes]
+        return "\n".join([f"{self.name}: {self.verdict.lower()}", *lines, *notes])
+
+    def to_json(self) -> str:
+        """The text of metrics.json."""
+        conditions = self.conditions
+        metrics = {
+            "version": METRICS_VERSION,
+            "scenario": conditions.scenario.name if conditions.scenario else None,
+            "airframe": conditions.airframe.name if conditions.airframe else None,
+            "law": conditions.law,
+            "simulator": conditions.simulator,
+            "passed": self.passed,
+            **self.figures,
+            "criteria": {
+                check.name: {"required": check.criterion, "passed": check.passed}
+                for check in self.checks
+            },
+            "events": [
+                {"time": event.time, "kind": event.kind, "rotor": event.rotor, "text": event.text}
+                for event in self.events
+            ],
+            "notes": self.notes,
+        }
+        return json.dumps(metrics, indent=2, allow_nan=False) + "\n"
+
+
+def read_flight(path: Path | str, hints: Hints | None = None) -> Flight:
+    """Read a bag, once to survey it and once for its figures. Raises InputError."""
+    hints = hints or Hints()
+    with BagReader(path) as bag:
+        truth = topics.GROUND_TRUTH.name
+        has_truth = hints.topics.topics.get(truth, any(n.endswith(f"/{truth}") for n in bag.topics))
+        required = truth if has_truth else topics.ODOM.name
+        chosen = select_topics(bag, ROLES, hints.topics, [required])
+        conditions = read_conditions(bag, chosen, hints)
+        scenario = conditions.scenario
+        stream = FlightStream(bag, chosen, conditions)
+        log = EventLog(scenario.failures if scenario else (), assumed=not stream.failures)
+        tally = _Tally(scenario, stream.failures or None)
+        whole, close_up, frames = Outline(CHART_POINTS), Outline(CHART_POINTS), Outline(FRAMES)
+        for stretch in stream:
+            log.add(stretch)
+            tally.add(stretch.trace)
+            signals = _signals(stretch)
+            whole.add(signals)
+            frames.add(signals)
+            fault = next((event.time for event in log.events if event.kind in FAULTS), math.inf)
+            since = stretch.trace.time - fault
+            near = (CLOSE_UP[0] <= since) & (since <= CLOSE_UP[1])
+            close_up.add({name: values[near] for name, values in signals.items()})
+
+        figures = tally.figures()
+        if not tally.knows_last_target:
+            bag.note(
+                "The bag does not say where the vehicle should be at its end, so there is no "
+                "steady error. Record the journal topic, or give --scenario."
+            )
+        if log.left_out:
+            bag.note(f"{log.left_out} later events are not listed.")
+        return Flight(
+            path=bag.path,
+            conditions=conditions,
+            source=stream.motion_topic,
+            is_true=stream.is_true,
+            figures=figures,
+            checks=judge(figures, scenario.criteria) if scenario else [],
+            events=log.events,
+            notes=bag.notes,
+            whole=whole,
+            close_up=close_up,
+            frames=frames,
+        )
+
+
+class _Tally:
+    """Scores a flight whose target or mode may be unknown, and gives no figure that needs them."""
+
+    def __init__(self, scenario: Scenario | None, failures: list[Failure] | None) -> None:
+        self._motion, self._tracking = Scorer(scenario, failures), Scorer(scenario, failures)
+        self._end = self._end_of_target = -math.inf
+        self._knows_mode = False
+
+    @property
+    def knows_last_target(self) -> bool:
+        return self._end - self._end_of_target < STEADY_WINDOW / 10
+
+    def add(self, trace: Trace) -> None:
+        self._motion.add(replace(trace, target=trace.position))
+        self._end = trace.time[-1]
+        self._knows_mode |= bool((trace.mode != UNKNOWN_MODE).any())
+        known = np.isfinite(trace.target).all(axis=1)
+        if known.any():
+            self._end_of_target = trace.time[known][-1]
+            rows = {field.name: getattr(trace, field.name)[known] for field in fields(trace)}
+            self._tracking.add(Trace(**rows))
+
+    def figures(self) -> Figures:
+        figures, tracking = self._motion.figures(), self._tracking.figures()
+        figures |= {name: tracking[name] for name in OF_THE_TARGET}
+        if not self.knows_last_target:
+            figures |= dict.fromkeys(("steady_error", "recovered"))
+        if not self._knows_mode:
+            figures |= dict.fromkeys(OF_THE_MODE)
+        return figures
+
+
+def _signals(stretch: Stretch) -> dict[str, Array]:
+    trace = stretch.trace
+    offset = trace.position - trace.target
+    return {
+        "time": trace.time,
+        "position": trace.position,
+        "orientation": stretch.orientation,
+        "target": trace.target,
+        "offset": offset,
+        "error": np.linalg.norm(offset, axis=1),
+        "attitude_error": trace.attitude_error,
+        "tilt": np.degrees(np.arccos(np.clip(trace.rotation[:, 2, 2], -1.0, 1.0))),
+        "rates": trace.angular_velocity,
+        "spin": np.linalg.norm(trace.angular_velocity, axis=1),
+        "actuators": trace.actuators,
+        "thrusts": stretch.thrusts,
+        "mode": trace.mode.astype(float),
+    }

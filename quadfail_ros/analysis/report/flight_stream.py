@@ -1,0 +1,216 @@
+"""Line a bag's topics up into stretches of one flight, a few seconds at a time."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from quadfail_ros import messages, topics
+from quadfail_ros.analysis.bags import BagReader
+from quadfail_ros.analysis.report.conditions import Conditions
+from quadfail_ros.analysis.report.motion import Clock, longest_flight
+from quadfail_ros.analysis.report.signals import Orders, Signal
+from quadfail_ros.cdr import NANOSECONDS
+from quadfail_ros.control import journal
+from quadfail_ros.control.faults import mask_of
+from quadfail_ros.errors import InputError
+from quadfail_ros.sim.scenario import Failure
+from quadfail_ros.sim.trace import Trace
+from quadfail_ros.state import Array, Mode
+
+STRETCH = 2000  # samples
+LEAD = 2000  # samples read ahead of a stretch, as the journal is recorded after its odometry
+TICK_LASTS = 25_000_000  # ns: longer than a tick at the lowest rate
+MESSAGE_LASTS = 500_000_000  # ns for which a command or a reference stands in for the next
+SAME_CLOCK = 5 * NANOSECONDS  # a stamp further than this from its arrival is on another clock
+UNKNOWN_MODE = -1
+ROTOR_TOPICS = (topics.FAULT, topics.DETECTED_FAULT, topics.MOTOR_FAILURE)
+MODE_NUMBERS = {mode.name.lower(): int(mode) for mode in Mode}
+
+
+class Stretch(NamedTuple):
+    """A row for each sample of the motion. What the bag does not tell is NaN, or no rotor."""
+
+    trace: Trace
+    orientation: Array  # quaternions
+    thrusts: Array  # as commanded
+    disabled: np.ndarray  # (n, 4), by the simulator
+    changes: list[tuple[float, Mapping[str, Any]]]  # of parameters, with their times
+
+
+class FlightStream:
+    """Iterates over a bag's longest flight. `chosen` maps each topic's usual name to the bag's.
+
+    The motion is the ground truth if there is one, and else the odometry. The rest comes from the
+    controller's journal, or as far as possible from the plain topics where there is none.
+    """
+
+    def __init__(self, bag: BagReader, chosen: Mapping[str, str], conditions: Conditions) -> None:
+        self._bag, self._conditions = bag, conditions
+        self.is_true = topics.GROUND_TRUTH.name in chosen
+        self.motion_topic = chosen[(topics.GROUND_TRUTH if self.is_true else topics.ODOM).name]
+        self._extent = extent = longest_flight(
+            bag, self.motion_topic, chosen.get(topics.MOTOR_FAILURE.name)
+        )
+        scenario = conditions.scenario
+        on_its_time = scenario is not None and 0 <= extent.start <= scenario.duration * NANOSECONDS
+        self._origin = 0 if on_its_time else extent.start
+        self.failures = [
+            Failure(rotor=rotor, time=(max(stamp, extent.start) - self._origin) / NANOSECONDS)
+            for rotor, stamp in extent.failures.items()
+        ]
+        self._journalled = conditions.journalled
+        self._has_reference = topics.REFERENCE.name in chosen
+        wanted = [topics.JOURNAL, topics.MOTOR_FAILURE]
+        if not self._journalled:
+            wanted += [topics.ROTOR_COMMANDS, *ROTOR_TOPICS, topics.DIAGNOSTICS, topics.REFERENCE]
+            wanted += (
+                [] if self._has_reference else [topics.COMMAND_POSE, topics.COMMAND_TRAJECTORY]
+            )
+        self._roles = {chosen[topic.name]: topic for topic in wanted if topic.name in chosen}
+        self._commands_topic = chosen.get(topics.ROTOR_COMMANDS.name)
+        self._shares_bag = sum(name.endswith("/rotor_commands") for name in bag.topics) > 1
+
+        self._frame: str | None = None
+        self._stamps: list[int] = []
+        self._motion: list[messages.Numbers] = []
+        self._ticks = Signal(15, TICK_LASTS)
+        self._commands = Signal(4, MESSAGE_LASTS)
+        self._references = Signal(3, MESSAGE_LASTS)
+        self._statuses = Signal(3)
+        self._orders = Orders(scenario.reference if scenario else None)
+        self._rotors = {topic: Signal(1) for topic in ROTOR_TOPICS}
+        self._masks: Counter[topics.Topic] = Counter()
+        self._changes: list[tuple[float, Mapping[str, Any]]] = []
+
+    def __iter__(self) -> Iterator[Stretch]:
+        clock = Clock(self._bag, self.motion_topic)
+        unusable: Counter[str] = Counter()
+        reasons: dict[str, str] = {}
+        for name, time_ns, data in self._bag.messages([self.motion_topic, *self._roles]):
+            try:
+                if name == self.motion_topic:
+                    odometry = clock.accept(time_ns, data)
+                    if clock.flight == self._extent.number:
+                        self._frame = odometry.frame
+                        self._stamps.append(odometry.stamp)
+                        self._motion.append(odometry.numbers)
+                elif clock.flight == self._extent.number:
+                    self._add(self._roles[name], clock.arrival(time_ns), data)
+            except InputError as error:
+                unusable[name] += 1
+                reasons.setdefault(name, str(error))
+            if len(self._stamps) >= STRETCH + LEAD:
+                yield self._stretch(STRETCH)
+        yield self._stretch(len(self._stamps))
+        for name, count in unusable.items():
+            self._bag.note(f"Left out {count} on {name}; the first because {reasons[name]}.")
+
+    def _add(self, topic: topics.Topic, arrival: int, data: bytes) -> None:
+        if topic == topics.JOURNAL:
+            self._add_page(journal.decode(messages.decode_string(data)))
+        elif topic == topics.ROTOR_COMMANDS:
+            stamp, actuators = messages.decode_rotor_commands(data)
+            self._commands.add(self._when(stamp, arrival), actuators)
+        elif topic == topics.REFERENCE:
+            pose = messages.decode_pose(data)
+            self._references.add(self._when(pose.stamp, arrival), pose.position)
+        elif topic == topics.COMMAND_POSE:
+            pose = messages.decode_pose(data)
+            point = messages.TrajectoryPoint(0, pose.position, pose.orientation)
+            self._orders.add(arrival, messages.Trajectory(0, pose.frame, [point]), self._frame)
+        elif topic == topics.COMMAND_TRAJECTORY:
+            self._orders.add(arrival, messages.decode_trajectory(data), self._frame)
+        elif topic == topics.DIAGNOSTICS:
+            stamp, statuses = messages.decode_diagnostics(data)
+            for status in statuses:
+                self._add_status(self._when(stamp, arrival), status)
+        else:
+            self._add_rotor(topic, arrival, messages.decode_int32(data))
+
+    def _when(self, stamp: int, arrival: int) -> int:
+        """A message's stamp, unless it has none or one from another clock than the motion's."""
+        trusted = self._frame is None or (stamp and abs(stamp - arrival) < SAME_CLOCK)
+        return stamp if trusted else arrival
+
+    def _add_rotor(self, topic: topics.Topic, arrival: int, rotor: int) -> None:
+        if not 0 <= rotor <= 4:
+            raise InputError(f"there is no rotor {rotor}")
+        if rotor:
+            self._masks[topic] |= mask_of([rotor])
+        elif topic != topics.FAULT:  # an announced fault latches
+            self._masks[topic] = 0
+        self._rotors[topic].add(arrival, [self._masks[topic]])
+
+    def _add_status(self, stamp: int, status: messages.Status) -> None:
+        values = status.values
+        if values.get("mode") not in MODE_NUMBERS or "failed_rotors" not in values:
+            return  # some other node's
+        namespace = status.name.rpartition("/")[0]
+        if self._shares_bag and f"{namespace}/rotor_commands" != self._commands_topic:
+            return  # another vehicle's
+        failed, detected = (
+            mask_of(rotor for rotor in (1, 2, 3, 4) if str(rotor) in values.get(key, ""))
+            for key in ("failed_rotors", "detected_rotors")
+        )
+        self._statuses.add(stamp, [MODE_NUMBERS[values["mode"]], failed, detected])
+
+    def _add_page(self, page: journal.Page) -> None:
+        fields = ("actuators", "thrusts", "target", "attitude_error", "mode", "failed", "detected")
+        stamps = page.ticks["stamp"].tolist()
+        rows = np.column_stack([page.ticks[field] for field in fields])
+        for stamp, row in zip(stamps, rows, strict=True):
+            self._ticks.add(stamp, row)
+        for tick, kind, value in page.events:
+            if kind == "parameters" and isinstance(value, dict):
+                for stamp in stamps[max(tick - page.first, 0) :][:1]:
+                    self._changes.append(((stamp - self._origin) / NANOSECONDS, value))
+
+    def _stretch(self, length: int) -> Stretch:
+        stamps, motion = np.array(self._stamps[:length]), np.array(self._motion[:length])
+        del self._stamps[:length], self._motion[:length]
+        time = (stamps - self._origin) / NANOSECONDS
+        position, orientation, linear, angular = np.split(motion, [3, 7, 10], axis=1)
+        turn = Rotation.from_quat(orientation)
+        if self.is_true or self._conditions.twist_frame == "body":
+            linear = turn.apply(linear)
+        else:
+            angular = turn.apply(angular, inverse=True)
+
+        actuators, thrusts, target, rest = np.split(self._ticks.take(stamps), [4, 8, 11], axis=1)
+        attitude_error, state = rest[:, 0], rest[:, 1:]
+        announced, found, disabled = (
+            _flags(signal.take(stamps)[:, 0]) for signal in self._rotors.values()
+        )
+        if not self._journalled:
+            actuators, state = self._commands.take(stamps), self._statuses.take(stamps)
+            if airframe := self._conditions.airframe:
+                thrusts = np.vectorize(airframe.propulsion.thrust)(actuators)
+            if self._has_reference:
+                target = self._references.take(stamps, smooth=True)
+            else:
+                target = self._orders.take(stamps, time, motion)
+                # Every other mode makes a target of its own.
+                target[np.isfinite(state[:, 0]) & (state[:, 0] != Mode.FLYING)] = np.nan
+        detected = _flags(state[:, 2]) | found
+        trace = Trace(
+            time=time,
+            position=position,
+            velocity=linear,
+            rotation=turn.as_matrix(),
+            angular_velocity=angular,
+            actuators=actuators,
+            target=target,
+            attitude_error=attitude_error,
+            mode=np.nan_to_num(state[:, 0], nan=UNKNOWN_MODE).astype(np.int64),
+            failed=_flags(state[:, 1]) | announced | detected,
+            detected=detected,
+        )
+        changes, self._changes = self._changes, []
+        return Stretch(trace, turn.as_quat(), thrusts, disabled, changes)
+
+
+def _flags(masks: Array) -> np.ndarray:
+    return (np.nan_to_num(masks).astype(np.int64)[:, None] >> np.arange(4)) & 1 == 1

@@ -1,0 +1,85 @@
+"""The samples of a vehicle's motion in a bag, and the flights that they make up."""
+
+from dataclasses import dataclass, field
+from itertools import islice
+
+from quadfail_ros import messages
+from quadfail_ros.analysis.bags import BagReader
+from quadfail_ros.cdr import NANOSECONDS
+from quadfail_ros.control.pilot import TIME_JUMP, guard
+from quadfail_ros.errors import InputError
+
+LONGEST_GAP = 60 * NANOSECONDS  # between two samples of one flight
+
+
+class Clock:
+    """Follows the stamps on one odometry topic, and puts other topics' messages on their time."""
+
+    def __init__(self, bag: BagReader, topic: str) -> None:
+        self.flight = 0  # how often time has jumped
+        self._latest: int | None = None
+        self._offset: int | None = None  # from the recorder's time
+        stamps = {data[4:12] for _, _, data in islice(bag.messages([topic]), 10)}
+        self._unstamped = stamps == {bytes(8)} and bag.topics[topic].messages > 1
+        if self._unstamped:
+            bag.note(f"{topic} has no stamps; using the times at which it was recorded.")
+
+    def accept(self, time_ns: int, data: bytes) -> messages.Odometry:
+        """Return the next sample, or raise InputError where the controller would drop it."""
+        odometry = messages.decode_odometry(data)
+        if self._unstamped:
+            odometry = odometry._replace(stamp=time_ns)
+        if flaw := guard.flaw(odometry, self._latest):
+            raise InputError(flaw)
+        if self._latest is not None:
+            self.flight += not -TIME_JUMP <= odometry.stamp - self._latest <= LONGEST_GAP
+        self._latest, self._offset = odometry.stamp, odometry.stamp - time_ns
+        return odometry
+
+    def arrival(self, time_ns: int) -> int:
+        """The stamp at which a message was recorded; 0 if that was before the first sample."""
+        return 0 if self._offset is None else time_ns + self._offset
+
+
+@dataclass
+class Extent:
+    """One flight among those of a bag."""
+
+    number: int
+    start: int  # stamps
+    end: int
+    samples: int = 0
+    failures: dict[int, int] = field(default_factory=dict)  # when each rotor was first disabled
+
+
+def longest_flight(bag: BagReader, motion: str, motor_failure: str | None) -> Extent:
+    """Survey the bag. A simulator that was reset, or a looped bag, puts several flights in one."""
+    clock = Clock(bag, motion)
+    longest = extent = Extent(0, 0, 0)
+    flaw = None
+    for name, time_ns, data in bag.messages(filter(None, (motion, motor_failure))):
+        try:
+            if name == motor_failure:
+                if 1 <= (rotor := messages.decode_int32(data)) <= 4:
+                    extent.failures.setdefault(rotor, clock.arrival(time_ns))
+                continue
+            stamp = clock.accept(time_ns, data).stamp
+        except InputError as error:
+            flaw = flaw or error
+            continue
+        if clock.flight != extent.number:
+            extent = Extent(clock.flight, stamp, stamp)
+        if not extent.samples:
+            extent.start = stamp
+        extent.end = stamp
+        extent.samples += 1
+        if extent.samples > longest.samples:
+            longest = extent
+    if not longest.samples:
+        raise InputError(f"{bag.path}: no message on {motion} can be used; the first: {flaw}")
+    if clock.flight:
+        bag.note(
+            f"Time jumps, as after a reset or in a looped bag, and makes {clock.flight + 1} "
+            f"flights of this one; this is the longest, number {longest.number + 1}."
+        )
+    return longest

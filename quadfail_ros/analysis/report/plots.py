@@ -1,0 +1,113 @@
+"""Which charts a report has, for one flight and for two."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from quadfail_ros.analysis.page import PALETTE, Html
+from quadfail_ros.analysis.report.chart import Line, chart
+from quadfail_ros.analysis.report.events import Event
+from quadfail_ros.analysis.report.flight import Flight
+from quadfail_ros.analysis.report.outline import Outline
+
+INK, FAINT = "#0f172a", "#94a3b8"
+PSI = "Reduced-attitude error Ψ"
+AXES = ("x", "y", "z")
+ROTORS = ("rotor 1", "2", "3", "4")
+Plot = tuple[str, str, list[Line]]  # title, unit
+
+
+def of_flight(flight: Flight) -> list[Html | None]:
+    """The paper's plots, then height and tilt."""
+    outline = flight.whole
+    height = [
+        Line("target", FAINT, *outline.curve("target", 2)),
+        Line("flown", PALETTE[0], *outline.curve("position", 2)),
+    ]
+    plots = [
+        _position(outline),
+        (PSI, "", _lines(outline, "attitude_error")),
+        _rates(outline),
+        _rotors(outline),
+        ("Height", "m", height),
+        ("Tilt", "°", _lines(outline, "tilt")),
+    ]
+    return _charts(plots, flight.events, outline.span)
+
+
+def of_actuation(flight: Flight, outline: Outline) -> list[Html | None]:
+    """What the rotors were told and how the body turned, over an outline of the flight."""
+    return _charts([_rates(outline), _rotors(outline)], flight.events, outline.span)
+
+
+def of_both(flights: Sequence[Flight], labels: Sequence[str]) -> list[Html | None]:
+    """Two flights over each other."""
+
+    def both(name: str, component: int = 0) -> list[Line]:
+        return [
+            Line(label, colour, *flight.whole.curve(name, component))
+            for flight, label, colour in zip(flights, labels, PALETTE, strict=False)
+        ]
+
+    plots = [
+        ("Position error", "m", both("error")),
+        (PSI, "", both("attitude_error")),
+        ("Height", "m", both("position", 2)),
+        ("Tilt", "°", both("tilt")),
+        ("Spin", "rad/s", both("spin")),
+        ("Distance between the two", "m", [_distance(*(flight.frames for flight in flights))]),
+    ]
+    first, second = flights
+    events = [event for event in first.events if event in second.events]
+    for flight, label in zip(flights, labels, strict=True):
+        events += [
+            event._replace(label=f"{event.label} ({label[:16]})", text=f"{label}: {event.text}")
+            for event in flight.events
+            if event not in events
+        ]
+    starts, ends = zip(first.whole.span, second.whole.span, strict=True)
+    return _charts(plots, events, (min(starts), max(ends)))
+
+
+def _charts(
+    plots: Sequence[Plot], events: Sequence[Event], span: tuple[float, float]
+) -> list[Html | None]:
+    return [chart(title, unit, lines, events, span) for title, unit, lines in plots]
+
+
+def _lines(outline: Outline, name: str, labels: Sequence[str] = ("",)) -> list[Line]:
+    return [
+        Line(label, PALETTE[index], *outline.curve(name, index))
+        for index, label in enumerate(labels)
+    ]
+
+
+def _position(outline: Outline) -> Plot:
+    if outline.has("error"):
+        distance = Line("distance", INK, *outline.curve("error"))
+        return "Position error", "m", [*_lines(outline, "offset", AXES), distance]
+    start = outline.samples("position")[0]
+    moved = [
+        Line(line.label, line.colour, line.time, line.value - origin)
+        for line, origin in zip(_lines(outline, "position", AXES), start, strict=True)
+    ]
+    return "Position, from the start", "m", moved
+
+
+def _rates(outline: Outline) -> Plot:
+    return "Body rates", "rad/s", _lines(outline, "rates", ("roll", "pitch", "yaw"))
+
+
+def _rotors(outline: Outline) -> Plot:
+    if outline.has("thrusts"):
+        return "Rotor thrusts, as commanded", "N", _lines(outline, "thrusts", ROTORS)
+    speeds = (np.abs(outline.samples("actuators")) > np.pi).any()
+    title, unit = ("Rotor speeds", "rad/s") if speeds else ("Blade pitches", "rad")
+    return f"{title}, as commanded", unit, _lines(outline, "actuators", ROTORS)
+
+
+def _distance(first: Outline, second: Outline) -> Line:
+    time, other_time = first.samples("time")[:, 0], second.samples("time")[:, 0]
+    other = [np.interp(time, other_time, x, np.nan, np.nan) for x in second.samples("position").T]
+    gap = first.samples("position") - np.transpose(other)
+    return Line("", INK, time, np.linalg.norm(gap, axis=1))
