@@ -60,7 +60,15 @@ setup(
         "fast": ["numba>=0.59"],
         "dask": ["distributed>=2024.1"],
         "test": ["hypothesis", "mcap", "psutil", "pytest"],
-        "dev": ["mypy==2.5.*", "pytest-xdist", "ruff==0.17.*", "types-PyYAML", "wheel"],
+        "dev": [
+            "colcon-ros",
+            "mypy==2.5.*",
+            "pytest-xdist",
+            "ruff==0.17.*",
+            "setuptools",
+            "types-PyYAML",
+            "wheel",
+        ],
     },
     entry_points={
         "console_scripts": [

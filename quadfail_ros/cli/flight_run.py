@@ -1,6 +1,7 @@
 """One recorded flight, over ROS or in this process, from its start to a clean end."""
 
 import os
+import shutil
 import signal
 import sys
 import time
@@ -61,6 +62,10 @@ class FlightRun:
         scenario = self.scenario
         if self.over_ros:
             _require_ros()
+        else:
+            from quadfail_ros.control.controller import warm_up
+
+            warm_up(say)
         simulators.prepare(self.simulator, say)
         folder = new_output_folder(out, scenario.name)
         # Created exclusively, as two runs may have been given the same empty folder.
@@ -105,7 +110,6 @@ class FlightRun:
         self, folder: Path, running: Callable[[], bool], progress: Progress
     ) -> None:
         from quadfail_ros.analysis.bags import BagWriter
-        from quadfail_ros.control.controller import warm_up
         from quadfail_ros.sim.direct import DirectLink
         from quadfail_ros.sim.pacing import Pacer
         from quadfail_ros.sim.recording import Recorder
@@ -113,7 +117,6 @@ class FlightRun:
 
         scenario, pacer = self.scenario, Pacer(self.speed)
         say(f"Flying {scenario.name} on {self.simulator}, without ROS.")
-        warm_up(say)
         with BagWriter(folder / "bag") as bag:
             recorder = Recorder(bag, scenario, self.simulator)
             with (
@@ -176,7 +179,8 @@ def _save_bag(folder: Path) -> bool:
             for message in damaged.messages(damaged.topics):
                 whole.write(*message)
     except (InputError, RunError):
-        return folder.exists()
+        shutil.rmtree(copy.parent, ignore_errors=True)
+        return False
     for file in copy.iterdir():
         file.replace(folder / file.name)
     copy.rmdir()

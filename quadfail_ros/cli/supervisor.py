@@ -19,7 +19,9 @@ from quadfail_ros.nodes.processes import COMPLETE, PROGRESS, Process, fate
 POLL_PERIOD = 0.1  # s
 SILENCE_TIMEOUT = 60.0  # s; longer than the simulator's own waits, which name their cause
 STARTUP_TIMEOUT = 900.0  # s; a first start compiles
-STOP_TIMEOUT = 10.0  # s for a process to end by itself before it is killed
+# Seconds for a process to end by itself before it is killed.
+SIMULATOR_STOP_TIMEOUT = 10.0  # it has a bag to finish
+STOP_TIMEOUT = 2.0
 
 _LOG_FORMAT = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "{severity} {message}"}
 _LOG_LINE = re.compile(r"(INFO|WARN|ERROR|FATAL) (.*)")
@@ -70,10 +72,10 @@ class Supervisor:
 
     def __exit__(self, *exception: object) -> None:
         # One by one: the simulator needs the controller's last messages for its bag.
-        for _, child in self._children:
+        for index, (_, child) in enumerate(self._children):
             child.send_signal(signal.SIGTERM)
             child.send_signal(signal.SIGCONT)
-            deadline = time.monotonic() + STOP_TIMEOUT
+            deadline = time.monotonic() + (STOP_TIMEOUT if index else SIMULATOR_STOP_TIMEOUT)
             while child.poll() is None and time.monotonic() < deadline:
                 self._relay(0.01)
             with suppress(ProcessLookupError):

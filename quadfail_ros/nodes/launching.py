@@ -1,7 +1,6 @@
 """What the launch files share: their arguments, and launch actions for `processes`."""
 
 import os
-import sys
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
@@ -11,10 +10,11 @@ from typing import Any
 from ament_index_python.packages import PackageNotFoundError, get_package_prefix
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, RegisterEventHandler, Shutdown
 from launch.event_handlers import OnShutdown
+from launch.launch_description import LaunchDescription
+from launch.logging import get_logger
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from launch import LaunchDescription, logging
 from quadfail_ros.errors import InputError, RunError
 from quadfail_ros.nodes import domain, processes
 from quadfail_ros.nodes.processes import PACKAGE, Process
@@ -27,7 +27,7 @@ COMMON_ARGUMENTS = {
 LOCAL_ARGUMENT = {"local": ("true", "Keep ROS traffic on this machine.")}
 FLAGS = {"true": True, "1": True, "false": False, "0": False}
 
-logger = logging.get_logger(PACKAGE)
+logger = get_logger(PACKAGE)
 
 
 class Launch:
@@ -122,7 +122,8 @@ def ending(name: str) -> Callable[[Any, Any], Any]:
 def _program(process: Process) -> tuple[str | None, str, list[str]]:
     """colcon puts the programs where launch looks for them. pip does not."""
     if process.package == PACKAGE and not _is_installed_for_ros(process.executable):
-        return None, sys.executable, ["-m", processes.MODULES[process.executable]]
+        python, *arguments = process.program()
+        return None, python, arguments
     return process.package, process.executable, []
 
 

@@ -43,16 +43,22 @@ class Process:
     remappings: Mapping[str, str] = field(default_factory=dict)
     essential: bool = True
 
+    def program(self) -> list[str]:
+        """The start of its command line. Our own nodes run in this Python, however installed."""
+        if self.package != PACKAGE:
+            return [self.executable]
+        # Without -P, a folder or file where the user stands could pass for one of our imports.
+        in_checkout = Path.cwd() == Path(__file__).resolve().parents[2]
+        return [sys.executable, *([] if in_checkout else ["-P"]), "-m", MODULES[self.executable]]
+
     def command(self) -> list[str]:
         """The command line, for starting it without launch."""
-        ours = self.package == PACKAGE
-        program = [sys.executable, "-m", MODULES[self.executable]] if ours else [self.executable]
         options = [word for file in self.parameter_files for word in ("--params-file", file)]
         for name, target in {"__ns": self.namespace or "/", **self.remappings}.items():
             options += ["-r", f"{name}:={target}"]
         for name, value in self.parameters.items():
             options += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
-        return [*program, *self.arguments, "--ros-args", *options]
+        return [*self.program(), *self.arguments, "--ros-args", *options]
 
 
 def absolute_namespace(namespace: str) -> str:

@@ -16,6 +16,8 @@ class Bag(Protocol):
 
     def write(self, topic: str, time_ns: int, data: bytes) -> None: ...
 
+    def flush(self) -> None: ...
+
     def close(self) -> None: ...
 
 
@@ -43,6 +45,7 @@ class Recorder:
         self._names: dict[Topic, str] = {}
         self.record(topics.SCENARIO, messages.encode_string(scenario_to_yaml(scenario)))
         self.record(topics.SIMULATOR, messages.encode_string(simulator))
+        bag.flush()  # from here on, even a killed recorder leaves a bag that can be read
 
     def record(self, topic: Topic, data: bytes) -> None:
         if topic not in self._names:
