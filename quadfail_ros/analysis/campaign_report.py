@@ -5,6 +5,7 @@ import io
 import shlex
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -12,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
 from quadfail_ros.analysis.page import PALETTE, Html, badge, card, element, join, page, table, tile
-from quadfail_ros.files.writer import printable
+from quadfail_ros.files.text import printable
 from quadfail_ros.sim.campaign.file import campaign_to_yaml
 from quadfail_ros.sim.campaign.summary import CONFIDENCE, Case, Outcome, Summary, verdict
 from quadfail_ros.sim.criteria import FIGURES
@@ -21,7 +22,7 @@ ALWAYS_SHOWN = ("steady_error", "height_lost", "steady_spin", "detection_time")
 MOST_CURVES = 12  # cases in a plot, for each law
 MOST_POINTS = 1000  # of a curve
 MOST_FAILED = 15
-DASHES = ("solid", (0, (4, 2)), "dotted")
+DASHES: tuple[Any, ...] = ("solid", (0, (4, 2)), "dotted")
 
 STYLE = """
 .rates td:first-child { width: 24%; overflow-wrap: anywhere; }
@@ -81,13 +82,18 @@ def _headline(outcomes: list[Outcome]) -> Html:
     if worst.rate == 1.0:
         where = "in every judged case"
     value = f"{np.floor(1000 * worst.rate + 1e-9) / 10:g}%"
-    return tile(str(worst.target), value, where, verdict(outcomes))
+    return tile(
+        f"Target {worst.target}" if worst.target.share else str(worst.target),
+        value,
+        where,
+        verdict(outcomes),
+    )
 
 
 def _rates(summary: Summary, outcomes: list[Outcome]) -> Html:
     rows = [(label, *map(_rate, row)) for label, row in summary.side_by_side(outcomes).items()]
     rates = element("div", table(["Case", *summary.laws], rows), class_="rates")
-    return card(str(outcomes[0].target), rates)
+    return card(f"{summary.outcomes.index(outcomes) + 1}. {outcomes[0].target}", rates)
 
 
 def _rate(outcome: Outcome | None) -> Html | None:
@@ -125,8 +131,7 @@ def _distribution(summary: Summary, name: str) -> Html:
     for case in cases:
         values, shares = _cumulative(case, name)
         values = np.maximum(values, 1e-3) if logarithmic else values
-        style = {"color": colour[case.label], "linestyle": dashes[case.law], "linewidth": 1.6}
-        axes.step(values, shares, where="post", **style)  # type: ignore[arg-type]
+        axes.step(values, shares, where="post", color=colour[case.label], ls=dashes[case.law])
     for target in summary.campaign.targets:
         for bound in target.criteria.get(name, {}).values():
             axes.axvline(bound, color="#0f172a", linewidth=0.8)

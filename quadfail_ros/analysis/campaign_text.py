@@ -1,9 +1,8 @@
 """A campaign's results as text: for the terminal, and as a Markdown table."""
 
 import re
-from collections.abc import Iterable
 
-from quadfail_ros.files.writer import printable
+from quadfail_ros.files.text import aligned, printable
 from quadfail_ros.sim.campaign.summary import Outcome, Summary
 
 VERDICTS = {True: "met", False: "MISSED", None: ""}
@@ -19,18 +18,6 @@ def terminal(summary: Summary) -> str:
         ]
         blocks.append("\n".join([str(outcomes[0].target), *aligned(rows)]))
     return "\n\n".join(blocks)
-
-
-def aligned(rows: Iterable[Iterable[str]]) -> list[str]:
-    """Indented lines, whose cells stand in columns."""
-    cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return [
-        "".join(
-            f"  {cell:{width}}" for cell, width in zip(row, widths, strict=True) if width
-        ).rstrip()
-        for row in cells
-    ]
 
 
 def markdown(summary: Summary) -> str:

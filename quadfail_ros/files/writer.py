@@ -48,11 +48,6 @@ def to_yaml(data: Any) -> str:
     return yaml.dump(plain(data), Dumper=_Dumper, sort_keys=False, width=100)
 
 
-def printable(name: str) -> str:
-    """A user's name on one line, with nothing in it that a terminal would act on."""
-    return "".join(letter if letter.isprintable() else " " for letter in name)
-
-
 def record_to_mapping(record: Any) -> dict[str, Any]:
     """A dataclass as plain data, without the fields that are None."""
     return {key: plain(value) for key, value in asdict(record).items() if value is not None}

@@ -27,6 +27,17 @@ def score(scenario: Scenario, trace: Trace) -> Figures:
     return scorer.figures()
 
 
+def figures_of(scenario: Scenario) -> Figures:
+    """Fly and score. A vehicle so lost that its numbers overflow is a result, not an error."""
+    from quadfail_ros.sim.flight import fly  # which loads Numba; scoring a bag does not need it
+
+    try:
+        with np.errstate(all="ignore"):
+            return score(scenario, fly(scenario))
+    except ArithmeticError:
+        return dict.fromkeys(FIGURES) | {"completed": False, "recovered": False}
+
+
 class Scorer:
     """Takes a flight in stretches of any length, in order, and gives the same figures for all.
 

@@ -99,7 +99,7 @@ def parse_scenario(data: Any, source: str = "scenario", default_name: str = "sce
         airframe=airframe,
         duration=duration,
         seed=section("seed", 0).integer(minimum=0),
-        controller=_controller(section("controller", {}), airframe),
+        controller=parse_parameters(section("controller", {}), airframe),
         start=start,
         reference=reference,
         failures=tuple(_failure(item) for item in section("failures", []).items()),
@@ -139,8 +139,9 @@ def scenario_to_mapping(scenario: Scenario) -> dict[str, Any]:
     return plain(mapping)
 
 
-def _controller(field: Field, airframe: Airframe) -> dict[str, Any]:
-    given = {}
+def parse_parameters(field: Field, airframe: Airframe) -> dict[str, Any]:
+    """Read some of the controller's parameters, and check them together."""
+    given: dict[str, Any] = {}
     for name, entry in field.mapping((), PARAMETERS).items():
         parameter = PARAMETERS[name]
         if parameter.limits:
@@ -212,7 +213,8 @@ def _request(field: Field) -> Request:
 
 def _world(field: Field, start: Start) -> World:
     values = field.record({}, {"wind": _SPEED, "ground": Field.flag})
-    return World(**{"ground": start.on_ground} | values)
+    values.setdefault("ground", start.on_ground)
+    return World(**values)
 
 
 def _sensors(field: Field) -> SensorModel:
@@ -230,8 +232,8 @@ def _model_error(field: Field) -> ModelError:
 
 def _check_consistency(scenario: Scenario, entries: Mapping[str, Field]) -> None:
     """Refuse parts that are each valid, but that together cannot mean what was intended."""
-    for key, events in (("failures", scenario.failures), ("requests", scenario.requests)):
-        for index, event in enumerate(events):
+    for key in ("failures", "requests"):
+        for index, event in enumerate(getattr(scenario, key)):
             if scenario.tick_at(event.time) >= scenario.ticks:
                 field = entries[key].items()[index].entries()["time"]
                 raise field.error(

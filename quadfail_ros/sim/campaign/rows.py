@@ -5,17 +5,14 @@ from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
-import numpy as np
-
 import quadfail_ros
 from quadfail_ros.control.parameters import PARAMETERS
 from quadfail_ros.errors import RunError
-from quadfail_ros.files.writer import printable
+from quadfail_ros.files.text import printable
 from quadfail_ros.sim.campaign.draws import Cell
 from quadfail_ros.sim.campaign.plan import Campaign, Values
 from quadfail_ros.sim.criteria import FIGURES, Figures, passes
-from quadfail_ros.sim.flight import fly
-from quadfail_ros.sim.metrics import score
+from quadfail_ros.sim.metrics import figures_of
 from quadfail_ros.sim.scenario import Scenario
 
 Row = dict[str, str]
@@ -40,15 +37,6 @@ def fly_rows(campaign: Campaign, flights: Iterable[int], release: str) -> list[R
         cells = {**_inputs(flight, scenario, values), **figures, "passed": passed}
         rows.append({name: _written(cell) for name, cell in cells.items()})
     return rows
-
-
-def figures_of(scenario: Scenario) -> Figures:
-    """Fly and score. A vehicle so lost that its numbers overflow is a result, not an error."""
-    try:
-        with np.errstate(all="ignore"):
-            return score(scenario, fly(scenario))
-    except ArithmeticError:
-        return dict.fromkeys(FIGURES) | {"completed": False, "recovered": False}
 
 
 def law_of(scenario: Scenario) -> str:

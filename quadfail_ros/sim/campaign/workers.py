@@ -17,8 +17,8 @@ from typing import Any
 from quadfail_ros.errors import InputError, RunError
 from quadfail_ros.jit import COMPILED
 from quadfail_ros.sim.campaign.plan import Campaign
-from quadfail_ros.sim.campaign.rows import Row, code_digest, figures_of, fly_rows
-from quadfail_ros.sim.flight import warm_up
+from quadfail_ros.sim.campaign.rows import Row, code_digest, fly_rows
+from quadfail_ros.sim.flight import fly, warm_up
 
 Announce = Callable[[str], object]
 Task = Callable[[], list[Row]]
@@ -35,7 +35,7 @@ def fly_locally(
     """The rows of the flights from `first` on, in order, a few at a time."""
     warm_up(announce)
     # Whatever a first flight loads or compiles is then done once, and the workers inherit it.
-    figures_of(replace(campaign.scenario(1), duration=0.01))
+    fly(replace(campaign.scenario(1), duration=0.01))
     tasks = _tasks(campaign, first)
     jobs = min(jobs, campaign.total - first + 1)
     if jobs <= 1:

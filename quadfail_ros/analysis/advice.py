@@ -1,0 +1,160 @@
+"""What `quadfail check` found, in plain words, and what to change."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+from quadfail_ros.airframe import ROTORS, Airframe, FixedPitch
+from quadfail_ros.control.equilibrium import spinning_hover
+from quadfail_ros.control.parameters import PARAMETERS
+from quadfail_ros.control.theorems import least_alpha, least_attitude_gain
+from quadfail_ros.sim.survival import RotorLoss, Trial
+
+GOOD_MARGIN = 0.15  # of thrust: what a battery's sag, or an error in the file, can take away
+
+
+def theorems(trial: Trial, losses: Sequence[RotorLoss]) -> Iterator[str]:
+    """Whether the gains of the paper's law meet each theorem's conditions."""
+    gains = trial.parameters
+    alpha = gains["alpha"]
+    handovers = [loss.handover for loss in losses if loss.handover]
+    needed = max((least_alpha(gains, state) for state in handovers), default=0.0)
+    yield (
+        f"Theorem 1 (attitude): {'met' if alpha > needed else 'NOT met'}. From the state in which "
+        f"these flights learnt of the failure, it needs alpha above {needed:.3g}, and alpha is "
+        f"{alpha:g}. That covers a level vehicle that tumbles at up to {2 * math.sqrt(alpha):.1f} "
+        f"rad/s.{'' if alpha > needed else ' Raise alpha.'}"
+    )
+
+    needed = least_attitude_gain(gains, trial.airframe.mass)
+    product, k_omega = alpha * gains["k_q"], gains["k_omega"]
+    met = min(product, k_omega) > needed
+    limits = PARAMETERS["k_omega"].limits
+    remedy = "" if met else " Raise both."
+    if not met and limits and needed >= limits[1]:
+        remedy = (
+            " No motor could follow such gains, so do not raise them for this: the bound is "
+            "sufficient, not necessary, and the paper's own flights do not meet it."
+        )
+    yield (
+        f"Theorem 2 (position): {'met' if met else 'NOT met'}. The saturation limits meet its "
+        f"inequalities. It also needs both alpha·k_q and k_omega above {needed:,.0f}, and they are "
+        f"{product:g} and {k_omega:g}.{remedy}"
+    )
+
+
+def changes(trial: Trial, losses: Sequence[RotorLoss]) -> list[str]:
+    """Each thing worth changing, the most important first."""
+    return [*_thrust(trial, losses), *_spin(trial, losses), *_flights(trial, losses)]
+
+
+def named(losses: Sequence[RotorLoss]) -> str:
+    """Such as "rotor 1 or 3"."""
+    if len(losses) == len(ROTORS):
+        return "any one rotor"
+    *others, last = (str(loss.rotor) for loss in losses)
+    return f"rotor {', '.join(others)} or {last}" if others else f"rotor {last}"
+
+
+def _thrust(trial: Trial, losses: Sequence[RotorLoss]) -> Iterator[str]:
+    airframe = trial.airframe
+    if unbalanced := [loss for loss in losses if loss.hover is None]:
+        yield (
+            f"Without {named(unbalanced)}, the other three cannot balance at any thrust. Lower "
+            "their least thrust (min_speed or min_pitch), and bring the centre of mass to the "
+            "middle of the rotors."
+        )
+    tight = [loss for loss in losses if loss.hover and loss.hover.margin < GOOD_MARGIN]
+    if not tight:
+        return
+    margin = min(loss.hover.margin for loss in tight if loss.hover)
+    problem = (
+        "it cannot lift its weight"
+        if margin < 0.0
+        else f"its rotors have only {margin:.1%} to spare"
+    )
+
+    def suffices(changed: Airframe) -> bool:
+        limit = trial.parameters["max_spin"]
+        hovers = [spinning_hover(changed, (loss.rotor,), limit) for loss in tight]
+        return all(hover and hover.margin >= GOOD_MARGIN for hover in hovers)
+
+    remedies = []
+    if factor := _least_factor(lambda by: suffices(_stronger(airframe, by))):
+        most = airframe.thrust_limits[1]
+        remedies.append(
+            f"give each rotor {factor * most:.3g} N at full power, up from {most:.3g} N"
+        )
+    if factor := _least_factor(lambda by: suffices(replace(airframe, mass=airframe.mass / by))):
+        remedies.append(f"cut the mass from {airframe.mass:g} to {airframe.mass / factor:.3g} kg")
+    remedy = ", or ".join(remedies) or "it needs several times the thrust: check the file's units"
+    yield f"Without {named(tight)}, {problem}. For a thrust margin of {GOOD_MARGIN:.0%}, {remedy}."
+
+
+def _stronger(airframe: Airframe, factor: float) -> Airframe:
+    """The same rotors, with their greatest thrust multiplied."""
+    rotors = airframe.propulsion
+    if isinstance(rotors, FixedPitch):
+        faster = replace(rotors, max_speed=rotors.max_speed * math.sqrt(factor))
+        return replace(airframe, propulsion=faster)
+    return replace(airframe, propulsion=replace(rotors, max_pitch=rotors.max_pitch * factor))
+
+
+def _least_factor(suffices: Callable[[float], bool], most: float = 8.0) -> float | None:
+    """A factor that suffices, within about 1% of the least, and with room to be rounded."""
+    low, high = 1.0, 1.25
+    while not suffices(high):
+        low, high = high, high * 1.25
+        if high > most:
+            return None
+    while high / low > 1.01:
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if suffices(middle) else (middle, high)
+    return high * 1.005
+
+
+def _spin(trial: Trial, losses: Sequence[RotorLoss]) -> Iterator[str]:
+    drag, limit = trial.airframe.drag, trial.parameters["max_spin"]
+    if not (drag.rotational_linear[2] or drag.rotational_quadratic[2]):
+        yield (
+            "The file gives no yaw drag, so nothing bounds the spin. Every real vehicle has some: "
+            "set the third number of drag.rotational_linear, as docs/airframes.md describes."
+        )
+        return
+    fastest = max((loss.body_rate for loss in losses if loss.can_hover), default=0.0)
+    if fastest <= min(trial.gyro_range, limit):
+        return
+    more_drag = "add yaw drag (a vertical fin), or fit propellers with less torque for their thrust"
+    if fastest <= trial.gyro_range:
+        yield f"It cannot keep its spin under max_spin, {limit:g} rad/s. To slow it, {more_drag}."
+        return
+    slower = [spinning_hover(trial.airframe, (each.rotor,), trial.gyro_range) for each in losses]
+    if all(hover and hover.feasible and abs(hover.spin) < trial.gyro_range for hover in slower):
+        remedy = f"Set max_spin to {math.floor(trial.gyro_range)}, which this airframe can keep to"
+    else:
+        remedy = f"Fit a gyro that reads over {math.degrees(fastest):.0f}°/s, {more_drag}"
+    yield f"The spin of {fastest:.1f} rad/s is beyond the gyro's range. {remedy}."
+
+
+def _flights(trial: Trial, losses: Sequence[RotorLoss]) -> Iterator[str]:
+    able = [loss for loss in losses if loss.can_hover]
+    lost = [loss for loss in able if not loss.survives]
+    quicker = f"fit quicker motors (these lag by {1000 * trial.airframe.propulsion.lag:.0f} ms)"
+    if lost and trial.parameters["law"] == "paper":
+        yield f"The paper's law does not recover without {named(lost)}. Use the robust law."
+    elif late := [loss for loss in lost if loss.bearable_delay is not None]:
+        yield (
+            f"It recovers from the loss of {named(late)} only if it is told in time. Publish the "
+            "failure on the fault topic, or lower detection_threshold."
+        )
+    elif lost:
+        yield (
+            f"Without {named(lost)} it could hover, but the controller does not get it there. "
+            f"Remove any parameters that you set, {quicker}, or add thrust or yaw drag."
+        )
+    falls = [loss.figures["height_lost"] or 0.0 for loss in able if loss.survives]
+    if max(falls, default=0.0) > trial.height:
+        yield (
+            f"It falls {max(falls):.2f} m before it recovers, and you allowed {trial.height:g} m. "
+            f"Fly higher, add thrust, or {quicker}."
+        )

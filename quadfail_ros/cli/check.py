@@ -1,0 +1,129 @@
+"""Say whether an airframe survives the loss of each rotor, and what to change."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import sys
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from quadfail_ros.sim.survival import RotorLoss, Trial
+
+GYRO_RANGE = math.radians(2000.0)  # of most flight controllers
+WIDTH = 96
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("airframe", metavar="AIRFRAME", help="a shipped name, or a path")
+    parser.add_argument(
+        "--gyro-range",
+        metavar="RATE",
+        default=GYRO_RANGE,
+        help="where the gyro clips, in rad/s (default: %(default).1f, which is 2000°/s)",
+    )
+    parser.add_argument(
+        "--height",
+        metavar="METRES",
+        default=1.0,
+        help="the height that it may lose and still count as bearing a delay (default: 1)",
+    )
+    parser.add_argument(
+        "--set",
+        metavar="NAME=VALUE",
+        dest="settings",
+        action="append",
+        default=[],
+        help="change a controller parameter, as in law=paper or max_spin=25; may be repeated",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from tqdm import tqdm
+
+    from quadfail_ros.airframe import ROTORS
+    from quadfail_ros.sim.flight import warm_up
+
+    trial = _trial(arguments)
+    warm_up(lambda message: print(message, file=sys.stderr))
+    rotors = tqdm(ROTORS, "Flying", unit=" rotors", leave=False, disable=None)
+    losses = [trial.lose(rotor) for rotor in rotors]
+    print(_findings(trial, losses))
+    return 0 if all(loss.survives for loss in losses) else 1
+
+
+def _trial(arguments: argparse.Namespace) -> Trial:
+    from quadfail_ros.files.airframe import load_airframe
+    from quadfail_ros.files.field import Field, Node
+    from quadfail_ros.files.settings import setting_fields
+    from quadfail_ros.sim.scenario_file import parse_parameters
+    from quadfail_ros.sim.survival import Trial
+
+    airframe = load_airframe(arguments.airframe)
+    settings = {name: field.node for name, field in setting_fields(arguments.settings).items()}
+    given = parse_parameters(Field(Node(settings), "--set"), airframe)
+    gyro = Field.of(arguments.gyro_range, "--gyro-range")
+    if (rate := gyro.number(above=0.0)) > 200.0:
+        raise gyro.error("is in rad/s", f"{rate:g}°/s is {math.radians(rate):.1f}.")
+    return Trial(airframe, given, rate, Field.of(arguments.height, "--height").number(above=0.0))
+
+
+def _findings(trial: Trial, losses: Sequence[RotorLoss]) -> str:
+    from quadfail_ros.analysis import advice
+    from quadfail_ros.files.text import aligned, printable
+
+    airframe, law = trial.airframe, trial.parameters["law"]
+    doomed = [loss for loss in losses if not loss.survives]
+    verdict = "YES: it survives" if not doomed else "NO: it does not survive"
+    lift = 4 * airframe.thrust_limits[1] / airframe.weight
+    columns = [_column(trial, loss) for loss in losses]
+    rows = [(label, *(column[label] for column in columns)) for label in columns[0]]
+    conditions = (
+        "The spin, tilt and margin are those of the hover that the robust law aims for. Flights "
+        "use the file's exact figures, still air and realistic odometry. A delay is borne if, "
+        f"told that late, the vehicle recovers and loses at most {trial.height:g} m."
+    )
+    return "\n\n".join(
+        [
+            f"{printable(airframe.name)}: {airframe.mass:g} kg, thrust {lift:.2f} times its "
+            f"weight, {law} law\n{verdict} the loss of {advice.named(doomed or losses)}.",
+            "\n".join(aligned(rows)),
+            textwrap.fill(conditions, WIDTH, initial_indent="  ", subsequent_indent="  "),
+            _section("What to change", advice.changes(trial, losses) or ["Nothing."]),
+            _section(
+                f"The paper's theorems{'' if law == 'paper' else ', which bear on law=paper only'}",
+                advice.theorems(trial, losses),
+            ),
+        ]
+    )
+
+
+def _column(trial: Trial, loss: RotorLoss) -> dict[str, str]:
+    from quadfail_ros.sim.criteria import FIGURES
+    from quadfail_ros.sim.survival import DELAYS
+
+    def figure(name: str) -> str:
+        return FIGURES[name].show(loss.figures[name])
+
+    hover, delay = loss.hover, loss.bearable_delay
+    bearable = "none" if delay is None else f"{'≥ ' * (delay == DELAYS[-1])}{1000 * delay:.0f} ms"
+    within = "yes" if loss.body_rate <= trial.gyro_range else "NO"
+    return {
+        "Failed rotor": str(loss.rotor),
+        "Can hover": "yes" if loss.can_hover else "NO",
+        "Spin": f"{abs(hover.spin):.1f} rad/s" if hover else "",
+        "Tilt": f"{math.degrees(hover.tilt):.1f}°" if hover else "",
+        "Thrust margin": f"{hover.margin:.1%}" if hover else "",
+        f"Within gyro range, {trial.gyro_range:.1f} rad/s": within if hover else "",
+        "Detected after": figure("detection_time") if trial.parameters["detect_faults"] else "told",
+        "Recovers in flight": "yes" if loss.figures["recovered"] else "NO",
+        "Height lost": figure("height_lost"),
+        "Bearable detection delay": bearable,
+    }
+
+
+def _section(title: str, paragraphs: Iterable[str]) -> str:
+    wrapper = textwrap.TextWrapper(WIDTH, initial_indent="  - ", subsequent_indent="    ")
+    return "\n".join([title, *map(wrapper.fill, paragraphs)])
