@@ -25,6 +25,7 @@ from quadfail_ros.topics import Topic
 WATCH_PERIOD = 50 * MILLISECOND
 STATUS_PERIOD = 500 * MILLISECOND  # while there are no ticks
 SILENCE = 2 * NANOSECONDS  # of a topic, after which the node says what it waits for
+FAREWELL = 5 * NANOSECONDS  # from a lockstep simulator's exit until the timer takes over
 
 # The journal's history reaches back past a checkpoint, for a recorder that starts late.
 DEPTHS = {
@@ -78,6 +79,7 @@ class ControlLoop:
         self._spinner = Spinner(node, last=self._odom)
         self._started = self._status_sent = self._sampled = time.monotonic_ns()
         self._watched_tick: int | None = None
+        self._timer_resumes = 0
 
     def run(self, running: Callable[[], bool]) -> None:
         # Sweeping the start-up's half a million objects would take tens of ticks.
@@ -108,8 +110,9 @@ class ControlLoop:
     def _until_tick(self) -> int:
         pilot = self._pilot
         timeout = round(pilot.parameters["odometry_timeout"] * NANOSECONDS)
-        wait = self._timer.wait(time.monotonic_ns(), pilot.executive.is_marked, timeout)
-        if wait is None or (wait <= 0 and self._in_lockstep()):
+        now = time.monotonic_ns()
+        wait = self._timer.wait(now, pilot.executive.is_marked, timeout)
+        if wait is None or now < self._timer_resumes or (wait <= 0 and self._in_lockstep()):
             return WATCH_PERIOD
         return min(wait, WATCH_PERIOD)
 
@@ -118,12 +121,18 @@ class ControlLoop:
 
     def _watch(self, now: int) -> None:
         """Do what the ticks would, while there are none, and say what is missing."""
-        pilot = self._pilot
+        pilot, in_lockstep = self._pilot, self._in_lockstep()
+        if in_lockstep:
+            self._timer_resumes = now + FAREWELL
         no_clock = self._uses_sim_time and self._timer.clock is None
         pilot.health.set("clock", WARN, self._why_no_clock(now) if no_clock else None)
         tick = pilot.schedule.last if pilot.schedule else None
         idle, self._watched_tick = tick == self._watched_tick, tick
-        pilot.health.set("odometry", WARN, self._why_no_odometry(now) if idle else None)
+        # A simulator that is there, and has not begun, is compiling or starting Gazebo.
+        if now - self._sampled > SILENCE and idle and (pilot.schedule or not in_lockstep):
+            pilot.health.set("odometry", WARN, self._why_no_odometry())
+        else:
+            pilot.health.set("odometry", OK, None if pilot.schedule else "waiting for odometry")
         if not idle:
             self._status_sent = now
             return
@@ -140,9 +149,7 @@ class ControlLoop:
         name = self._node.resolve_topic_name(topics.CLOCK.name)
         return f"use_sim_time is set, but there is no {name}: timing ticks by the wall clock"
 
-    def _why_no_odometry(self, now: int) -> str | None:
-        if now - self._sampled < SILENCE:
-            return None
+    def _why_no_odometry(self) -> str:
         name = self._odom.topic_name
         if self._pilot.schedule:
             return (

@@ -114,7 +114,7 @@ class Executive:
         if sample is None:
             return self.controller.coast(time, reference)
         self._needs_sample = False
-        state = state_from_numbers(sample.numbers, time, self.parameters.get("twist_frame", "body"))
+        state = state_from_numbers(sample.numbers, time, self.parameters["twist_frame"])
         if stamp != sample.stamp:
             _carry_forward(state, (stamp - sample.stamp) / NANOSECONDS)
         return self.controller.step(state, reference)

@@ -96,7 +96,7 @@ class Pilot:
         sample = self._sample = Sample(stamp, odometry.numbers)
         command = self._tick(schedule, triggered=True) if schedule.is_triggered() else None
         self._spin = odometry.angular[2]
-        if complaint := self._twist.complaint(sample, self.parameters.get("twist_frame", "body")):
+        if complaint := self._twist.complaint(sample, self.parameters["twist_frame"]):
             self.health.warn(complaint)
         return command
 

@@ -1,0 +1,55 @@
+"""A flight for the benchmarks: realistic odometry, and a failure that nobody announces.
+
+Run as a program, it prints the median time of `FlightController.step` on that flight.
+"""
+
+import time
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from quadfail_ros import FlightController, messages, topics
+from quadfail_ros.control.pilot import Pilot
+from quadfail_ros.sim.plant import BuiltinPlant, PlantSetup
+from quadfail_ros.sim.scenario import REALISTIC_SENSORS
+from quadfail_ros.sim.scenario_file import load_scenario
+from quadfail_ros.sim.sensors import Sensors
+from quadfail_ros.topics import Topic
+
+TICK = 2_000_000  # ns
+FAILURE = 1000  # the tick at which rotor 4 fails
+SCENARIO = load_scenario("hover_failure")
+
+
+def samples(
+    ticks: int, emit: Callable[[Topic, bytes], object] = lambda *_: None
+) -> Iterator[messages.Odometry]:
+    """A controller that is given these flies the same flight again."""
+    pilot = Pilot(SCENARIO.airframe, {}, publish=emit, log=lambda *_: None)
+    plant = BuiltinPlant(PlantSetup.of(SCENARIO))
+    sensors = Sensors(REALISTIC_SENSORS, SCENARIO.rate, 0)
+    for tick in range(ticks):
+        sample = messages.odometry_from_state(sensors.measure(plant.state), tick * TICK)
+        yield sample
+        emit(topics.ODOM, messages.encode_odometry(sample))
+        command = pilot.odometry(sample)
+        assert command
+        plant.advance(command.actuators, (1, 1, 1, tick < FAILURE), TICK / 1e9)
+    pilot.close()
+
+
+def step_time() -> float:
+    """In seconds, on four rotors or on three, whichever is the slower."""
+    flight = samples(3 * FAILURE)
+    states = [messages.state_from_numbers(each.numbers, each.stamp / 1e9) for each in flight]
+    controller, reference = FlightController(SCENARIO.airframe), SCENARIO.reference.at(0.0)
+    times = []
+    for state in states:
+        start = time.perf_counter()
+        controller.step(state, reference)
+        times.append(time.perf_counter() - start)
+    return float(max(np.median(times[:FAILURE]), np.median(times[FAILURE:])))
+
+
+if __name__ == "__main__":
+    print(step_time())

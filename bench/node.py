@@ -1,0 +1,120 @@
+"""The controller node and `FlightController.step`, against bare rclpy.
+
+All with the robust law and detection on. One plain rclpy peer measures both sides.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from itertools import cycle
+
+import numpy as np
+import psutil
+
+from bench._peer import as_message, peer_of
+from bench._samples import TICK, samples
+from bench.table import Row
+from quadfail_ros import messages
+
+CONTROLLER = ("quadfail_ros.nodes.controller_node",)
+ECHO, TIMER = ("bench._bare", "echo"), ("bench._bare", "timer")
+WARM_UP = 100  # round trips that are not counted
+LATE = 1.5 * TICK  # between two commands
+FLAT = 5.0  # MB
+
+
+def rows(quick: bool) -> Iterator[Row]:
+    flight = list(samples(1500 if quick else 5000))  # this also compiles, so every start is warm
+    bare = {}
+    for pace, period in (("at 500 Hz", TICK / 1e9), ("back to back", 0.0)):
+        times: dict[Sequence[str], list[float]] = {ECHO: [], CONTROLLER: []}
+        for program in [*times] * (1 if quick else 3):
+            times[program] += _round_trips(program, flight, period)
+        bare[pace] = float(np.median(times[ECHO]))
+        for name, percent, limit in (("median", 50, 1.25), ("99th percentile", 99, 1.5)):
+            echo, ours = (1e3 * np.percentile(each, percent) for each in times.values())
+            value, measure = f"{ours:.2f} ms, {ours / echo:.2f}×", f"Round trip {pace}, {name}"
+            yield Row(measure, value, f"{echo:.2f} ms", f"≤ {limit}×", ours <= limit * echo)
+    yield from _step(min(bare.values()))
+    for every in (5, 1):
+        yield from _free_running(flight[0], 5 if quick else 60, every)
+    yield _first_command(flight[0], 1 if quick else 5)
+    yield from _memory(flight, 1 if quick else 10)
+
+
+def _round_trips(
+    program: Sequence[str], flight: Sequence[messages.Odometry], period: float
+) -> list[float]:
+    first, *rest = map(as_message, flight)
+    times = []
+    with peer_of(*program) as peer:
+        peer.connect(first)
+        for sample in rest:
+            times.append(peer.round_trip(sample))
+            if period > times[-1]:
+                time.sleep(period - times[-1])
+    return times[WARM_UP:]
+
+
+def _step(round_trip: float) -> Iterator[Row]:
+    for name, disabled, limit in (("with", "0", 0.05), ("without", "1", 0.75)):
+        environment = {**os.environ, "NUMBA_DISABLE_JIT": disabled}
+        program = [sys.executable, "-m", "bench._samples"]
+        step = float(subprocess.check_output(program, env=environment))
+        yield Row(
+            f"`FlightController.step` {name} Numba",
+            f"{1e6 * step:.1f} µs, {step / round_trip:.1%}",
+            f"{1e3 * round_trip:.2f} ms",
+            f"≤ {limit:.0%}",
+            step <= limit * round_trip,
+        )
+
+
+def _free_running(sample: messages.Odometry, seconds: int, every: int) -> Iterator[Row]:
+    late = []
+    for program in (TIMER, ("bench._watched",)):
+        with peer_of(*program) as peer:
+            message = as_message(sample._replace(stamp=time.time_ns()))
+            peer.connect(message)
+            peer.stream(message, 500, every)
+            peer.sent.clear()
+            peer.stream(message, 500 * seconds, every)
+        late.append(int(np.sum(np.diff(peer.sent) > LATE)))
+    run = f"{seconds} s free-running, odometry at {500 // every} Hz"
+    value = f"{late[1]} of {len(peer.sent)}"
+    yield Row(f"Late ticks in {run}", value, str(late[0]), "no more", late[1] <= late[0])
+    pauses = json.loads(peer.output)
+    yield Row(
+        "Longest garbage collection in that run, and compilations",
+        f"{1e3 * pauses['collection']:.2f} ms, {pauses['compilations']}",
+        target="no pause",
+        met=pauses["collection"] < (LATE - TICK) / 1e9 and not pauses["compilations"],
+    )
+
+
+def _first_command(sample: messages.Odometry, starts: int) -> Row:
+    times: dict[Sequence[str], list[float]] = {ECHO: [], CONTROLLER: []}
+    for program in [*times] * starts:
+        with peer_of(*program) as peer:
+            times[program].append(peer.connect(as_message(sample)))
+    echo, ours = (max(each) for each in times.values())
+    measure = f"First command after a warm start, slowest of {starts}"
+    return Row(measure, f"{ours:.2f} s", f"{echo:.2f} s", "≤ 3 s", ours <= 3.0)
+
+
+def _memory(flight: Sequence[messages.Odometry], minutes: int) -> Iterator[Row]:
+    ticks, sizes = minutes * 30_000, []
+    with peer_of(*CONTROLLER) as peer:
+        peer.connect(as_message(flight[0]))
+        for tick, sample in zip(range(1, ticks + 1), cycle(map(as_message, flight))):
+            sample.header.stamp.sec, sample.header.stamp.nanosec = divmod(tick * TICK, 10**9)
+            peer.round_trip(sample)
+            if tick % (ticks // 10) == 0:
+                sizes.append(psutil.Process(peer.process.pid).memory_info().rss / 1e6)
+    growth = sizes[-1] - sizes[0]
+    yield Row("Resident memory", f"{max(sizes):.0f} MB", "", "< 300 MB", max(sizes) < 300)
+    measure = f"Its growth from {minutes / 10:g} to {minutes} min of flight"
+    yield Row(measure, f"{growth:.1f} MB", "", "flat", growth < FLAT)
