@@ -1,0 +1,147 @@
+"""SDF models and worlds, generated from an airframe. The same files serve both Gazebos."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import asdict
+from xml.etree.ElementTree import Element
+
+import numpy as np
+from transforms3d.axangles import axangle2mat
+from transforms3d.euler import mat2euler
+
+from quadfail_ros.airframe import Airframe
+from quadfail_ros.sim.dynamics import MAX_STEP
+from quadfail_ros.sim.gazebo import shapes
+from quadfail_ros.sim.gazebo.markup import SDF_VERSION, document, element, sdf_document
+from quadfail_ros.sim.gazebo.plugin import LIBRARY
+from quadfail_ros.sim.plant import PlantSetup
+from quadfail_ros.sim.scenario import Failure
+from quadfail_ros.state import GRAVITY, Array, State
+
+LINK = "body"
+GRASS = (0.45, 0.55, 0.42, 1)
+
+
+def model_name(airframe: Airframe) -> str:
+    """Gazebo makes topics and scopes of a name, so it gets only the safe letters."""
+    return "quadfail_" + re.sub(r"[^A-Za-z0-9]+", "_", airframe.name)[:64]
+
+
+def model_files(airframe: Airframe) -> dict[str, str]:
+    """The files of a model's folder, by name."""
+    config = element("model", sdf="model.sdf", description=f"The {airframe.name} quadrotor.")
+    config.insert(0, title := Element("name"))
+    title.text = model_name(airframe)
+    config[1].set("version", SDF_VERSION)
+    return {"model.config": document(config), "model.sdf": sdf_document(_model(airframe))}
+
+
+def flight_world(
+    setup: PlantSetup, rate: float, failures: Sequence[Failure] = (), paced: bool = False
+) -> str:
+    """A world in which a whole number of physics steps makes one control period."""
+    step = 1 / (rate * math.ceil(1 / (rate * MAX_STEP) - 1e-6))
+    start = setup.start
+    extras = element(
+        "extras",
+        *(element("failure", rotor=f.rotor, time=f.time, remaining=f.remaining) for f in failures),
+        wind=setup.world.wind,
+        initial_velocity=start.velocity,
+        initial_angular_velocity=start.angular_velocity,
+    )
+    vehicle = _model(setup.airframe, setup.actuators, list(extras), _half_step_on(start, step))
+    ground = [_ground(shapes.clearance(setup.airframe))] if setup.world.ground else []
+    return _world([*ground, vehicle], start.position, step, paced)
+
+
+def airfield_world(airframe: Airframe) -> str:
+    """A world that includes the airframe's model folder, standing on the ground."""
+    vehicle = element("include", uri=f"model://{model_name(airframe)}")
+    return _world([_ground(shapes.clearance(airframe)), vehicle], np.zeros(3), MAX_STEP, True)
+
+
+def _half_step_on(start: State, step: float) -> list[float]:
+    """The engine's pose runs half a step ahead of its velocities; see plugins/core/vehicle.cpp."""
+    rotation, spin = start.rotation, float(np.linalg.norm(start.angular_velocity))
+    if spin > 0.0:
+        rotation = rotation @ axangle2mat(start.angular_velocity, spin * step / 2)
+    return [*(start.position + start.velocity * step / 2), *mat2euler(rotation)]
+
+
+def _model(
+    airframe: Airframe,
+    actuators: Sequence[float | None] = (None,) * 4,
+    extras: Sequence[Element] = (),
+    pose: Sequence[float] | None = None,
+) -> Element:
+    true_inertia = np.array(airframe.inertia)
+    inertia = _acceptable(true_inertia)
+    moments = {f"i{'xyz'[i]}{'xyz'[j]}": inertia[i, j] for i in range(3) for j in range(i, 3)}
+    inertial = element("inertial", element("inertia", **moments), mass=airframe.mass)
+    rotors = [
+        element(
+            "rotor",
+            position=rotor.position,
+            spin=rotor.spin,
+            visual=shapes.rotor_visual(index + 1),
+            initial=actuators[index],
+        )
+        for index, rotor in enumerate(airframe.rotors)
+    ]
+    kind = "variable_pitch" if airframe.variable_pitch else "fixed_pitch"
+    plugin = element(
+        "plugin",
+        *rotors,
+        element(kind, **asdict(airframe.propulsion)),
+        element("drag", **asdict(airframe.drag)),
+        *extras,
+        name="quadfail::Rotors",
+        link_name=LINK,
+        inertia=None if inertia is true_inertia else true_inertia,
+    )
+    plugin.set("filename", LIBRARY)
+    link = element("link", inertial, *shapes.vehicle_shapes(airframe), name=LINK)
+    return element("model", link, plugin, name=model_name(airframe), pose=pose)
+
+
+def _acceptable(inertia: Array) -> Array:
+    """Gazebo refuses a moment above the sum of the other two, which model error can give."""
+    least, middle, most = np.linalg.eigvalsh(inertia)
+    shortfall = most * (1 + 1e-6) - least - middle
+    return inertia + 2 * shortfall * np.eye(3) if shortfall > 0 else inertia
+
+
+def _ground(depth: float) -> Element:
+    def plane() -> Element:
+        return element("plane", normal=(0, 0, 1), size=(200, 200))
+
+    pose = (0, 0, -depth, 0, 0, 0)
+    surface = (
+        shapes.collision("contact", plane(), pose),
+        shapes.visual("grass", plane(), pose, GRASS),
+    )
+    return element("model", element("link", *surface, name="plane"), name="ground", static="true")
+
+
+def _world(content: list[Element], focus: Array, step: float, paced: bool) -> str:
+    physics = element(
+        "physics",
+        name="physics",
+        max_step_size=step,
+        real_time_factor=int(paced),
+        real_time_update_rate=int(paced) / step,
+    )
+    physics.set("type", "ode")  # Harmonic ignores this, and uses DART
+    sun = element(
+        "light",
+        name="sun",
+        diffuse=(0.9, 0.9, 0.9, 1),
+        direction=(0.3, 0.2, -1),
+        cast_shadows="true",
+    )
+    sun.set("type", "directional")
+    scene = element("scene", ambient=(0.5, 0.5, 0.5, 1), background=(0.75, 0.85, 0.95, 1))
+    camera = element("camera", name="view", pose=(*(focus + np.array([-3, 0, 1.2])), 0, 0.4, 0))
+    parts = physics, sun, scene, element("gui", camera), *content
+    return sdf_document(element("world", *parts, name="quadfail", gravity=(0, 0, -GRAVITY)))
