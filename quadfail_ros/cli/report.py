@@ -74,7 +74,7 @@ def _beside(bag: Path) -> Path:
 def _write_new(path: Path, text: str) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("x", encoding="utf-8") as file:
+        with path.open("x", encoding="utf-8", errors="replace") as file:
             file.write(text)
     except OSError as error:
         reason = "already exists; choose another name" if path.exists() else error.strerror

@@ -19,4 +19,4 @@ def write_report(bag: Path, folder: Path) -> Flight:
 def save_report(folder: Path, flight: Flight, other: Flight | None = None) -> None:
     """Write a flight's metrics.json, and its report.html with any other flight laid over it."""
     (folder / "metrics.json").write_text(flight.to_json(), encoding="utf-8")
-    (folder / "report.html").write_text(render(flight, other), encoding="utf-8")
+    (folder / "report.html").write_text(render(flight, other), "utf-8", errors="replace")

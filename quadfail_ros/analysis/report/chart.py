@@ -1,4 +1,4 @@
-"""Line charts against time, as SVG."""
+"""Line charts against time, as SVG, with a flight's events marked."""
 
 import math
 from collections.abc import Sequence
@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from quadfail_ros.analysis.page import Html, card, element
-from quadfail_ros.analysis.report.events import Event
+from quadfail_ros.analysis.report.events import FAULTS, Event
 from quadfail_ros.state import Array
 
-WIDTH, HEIGHT = 570, 225
-LEFT, RIGHT, TOP, BOTTOM = 48, 560, 22, 200  # the plotting area
-LABEL_ROWS = 4
-CHARACTER_WIDTH = 6.0  # of a marker's label, roughly
+WIDTH = 570
+LEFT, RIGHT, BOTTOM = 46, 560, 176  # the plotting area, whose top is at 0
+AXIS_HEIGHT = 24
+LABEL_ROWS, ROW_HEIGHT = 4, 13  # above the plotting area
+CHARACTER_WIDTH = 5.8  # of a label, roughly
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,37 +25,43 @@ class Line:
     value: Array
 
 
+@dataclass(frozen=True)
+class Marker:
+    event: Event
+    colour: str | None = None  # by default the style sheet's, for its kind of event
+
+
 def chart(
     title: str,
     unit: str,
     lines: Sequence[Line],
-    events: Sequence[Event],
+    markers: Sequence[Marker],
     span: tuple[float, float],
 ) -> Html | None:
     """A card with one chart, or None if no line has a value."""
     lines = [line for line in lines if np.isfinite(line.value).any()]
     if not lines:
         return None
-    values = np.concatenate([line.value[np.isfinite(line.value)] for line in lines])
-    low, high = min(float(values.min()), 0.0), max(float(values.max()), 0.0)
-    high = max(high, low + 1e-3)  # rounding noise is not worth magnifying
-    margin = 0.04 * (high - low)
     x = _Axis(span[0], max(span[1], span[0] + 1e-3), LEFT, RIGHT)
-    y = _Axis(low - margin * (low < 0), high + margin, BOTTOM, TOP)
+    y = _Axis(*_range(np.concatenate([line.value for line in lines])), BOTTOM, 0)
+    marks, rows = _marks(markers, x)
+    top = ROW_HEIGHT * rows + 8
+    height = top + BOTTOM + AXIS_HEIGHT
     drawing = element(
         "svg",
         *_grid(x, y),
+        *marks,
         *(element("path", d=_path(line, x, y), stroke=line.colour) for line in lines),
-        *_markers(events, x),
-        viewBox=f"0 0 {WIDTH} {HEIGHT}",
+        viewBox=f"0 {-top} {WIDTH} {height}",
         role="img",
         aria_label=title,
     )
+    inset = (top / height, 1 - RIGHT / WIDTH, AXIS_HEIGHT / height, LEFT / WIDTH)
     cursor = element(
         "div",
         element("i"),
         class_="track",
-        style=f"left:{LEFT / WIDTH:.3%};right:{1 - RIGHT / WIDTH:.3%}",
+        style="inset:" + " ".join(f"{side:.3%}" for side in inset),
         data_start=x.low,
         data_end=x.high,
     )
@@ -69,6 +76,16 @@ def chart(
 def key(label: str, colour: str) -> Html:
     """One entry of a legend."""
     return element("span", element("i", style=f"background:{colour}"), label, class_="key")
+
+
+def _range(values: Array) -> tuple[float, float]:
+    """The values' range with a margin, and with zero unless that would flatten them."""
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    if min(abs(low), abs(high)) < 4 * (high - low) + 1.0:
+        low, high = min(low, 0.0), max(high, 0.0)
+    high = max(high, low + 1e-3 + 1e-5 * abs(low))  # rounding noise is not worth magnifying
+    margin = 0.04 * (high - low)
+    return low - margin * (low != 0), high + margin
 
 
 @dataclass(frozen=True)
@@ -87,21 +104,21 @@ class _Axis:
         rough = (self.high - self.low) / most
         power = 10.0 ** math.floor(math.log10(rough))
         step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
-        first, last = math.ceil(self.low / step - 1e-9), math.floor(self.high / step + 1e-9)
+        first, last = math.ceil(self.low / step - 0.01), math.floor(self.high / step + 0.01)
         return [n * step for n in range(first, last + 1)]
 
 
 def _grid(x: _Axis, y: _Axis) -> list[Html]:
     parts = []
-    for value in y.ticks(6):
+    for value in y.ticks(8):
         at = y.place(value)
         kind = "rule" if value else "zero"
         parts.append(element("line", x1=LEFT, x2=RIGHT, y1=at, y2=at, class_=kind))
         label = f"{value:g}".replace("-", "−")
         parts.append(element("text", label, x=LEFT - 7, y=at + 4, text_anchor="end"))
-    for value in x.ticks(9):
+    for value in x.ticks(10):
         at = x.place(value)
-        parts.append(element("line", x1=at, x2=at, y1=TOP, y2=BOTTOM + 4, class_="rule"))
+        parts.append(element("line", x1=at, x2=at, y1=0, y2=BOTTOM + 4, class_="rule"))
         anchor = "end" if at > RIGHT - 10 else "middle"
         parts.append(element("text", f"{value:g} s", x=at, y=BOTTOM + 18, text_anchor=anchor))
     return parts
@@ -117,23 +134,32 @@ def _path(line: Line, x: _Axis, y: _Axis) -> str:
     )
 
 
-def _markers(events: Sequence[Event], x: _Axis) -> list[Html]:
-    """Mark each event, with its label in the first row that has room for it."""
+def _marks(markers: Sequence[Marker], x: _Axis) -> tuple[list[Html], int]:
+    """Draw each marker as a flag, and say how many rows their labels take.
+
+    Faults choose first. Going from right to left, a label takes the lowest row that has room, so
+    that it passes over the poles of later flags.
+    """
+    shown = [marker for marker in markers if x.low <= marker.event.time <= x.high]
+    shown.sort(key=lambda marker: (marker.event.kind in FAULTS, marker.event.time))
+    rows: list[list[tuple[float, float]]] = [[] for _ in range(LABEL_ROWS)]
     parts = []
-    filled = [0.0] * LABEL_ROWS
-    for event in sorted(events, key=lambda event: event.time):
-        if not x.low <= event.time <= x.high:
-            continue
+    for marker in reversed(shown):
+        event = marker.event
         at = float(x.place(event.time))
-        width = CHARACTER_WIDTH * len(event.label)
-        left = at + 4 if at + 4 + width < WIDTH else at - 4 - width
-        row = next((row for row, end in enumerate(filled) if end <= left), None)
-        label = None
-        if row is not None:
-            filled[row] = left + width + 4
-            side = {"x": at + 4} if left > at else {"x": at - 4, "text_anchor": "end"}
-            label = element("text", event.label, y=TOP - 8 + 13 * row, **side)
-        line = element("line", x1=at, x2=at, y1=TOP - 17, y2=BOTTOM)
+        width = CHARACTER_WIDTH * len(event.label) + 6
+        fits = at + width < WIDTH
+        left, right = (at, at + width) if fits else (at - width, at)
+        label, top = None, 0
+        for row, taken in enumerate(rows):
+            if all(right <= start or end <= left for start, end in taken):
+                taken.append((left, right))
+                top = -ROW_HEIGHT * (row + 1) - 2
+                side = {"x": at + 4} if fits else {"x": at - 4, "text_anchor": "end"}
+                label = element("text", event.label, y=top + 9, **side)
+                break
+        pole = element("line", x1=at, x2=at, y1=top, y2=BOTTOM)
+        style = f"color:{marker.colour}" if marker.colour else None
         hint = element("title", event.text)
-        parts.append(element("g", hint, line, label, class_=f"marker {event.kind}"))
-    return parts
+        parts.append(element("g", hint, pole, label, class_=f"marker {event.kind}", style=style))
+    return parts, sum(map(bool, rows))

@@ -1,5 +1,6 @@
 """The report's page: the verdict and the figures first, then the view, the plots and the rest."""
 
+import math
 from collections.abc import Sequence
 
 from quadfail_ros.analysis.page import (
@@ -22,9 +23,18 @@ from quadfail_ros.analysis.report.view import scripts, view
 from quadfail_ros.files.airframe import airframe_to_mapping
 from quadfail_ros.files.writer import to_yaml
 from quadfail_ros.sim.criteria import FIGURES, Check
+from quadfail_ros.sim.metrics import STEADY_WINDOW
 from quadfail_ros.sim.scenario_file import scenario_to_yaml
 
-HEADLINES = ("steady_error", "height_lost", "detection_time", "peak_error", "steady_spin")
+HEADLINES = (
+    "steady_error",
+    "height_lost",
+    "detection_time",
+    "peak_error",
+    "steady_spin",
+    "peak_tilt",
+)
+OF_A_LANDING = ("detection_time", "peak_error", "touchdown_speed", "touchdown_error", "peak_tilt")
 MOST_TILES = 6
 
 
@@ -41,15 +51,16 @@ def _single(flight: Flight) -> str:
         close_up = _section("The failure, close up", charts)
     return page(
         flight.name,
-        f"{scenario.description if scenario else ''} {_facts(flight)}".strip(),
+        _lines([scenario.description if scenario else "", _facts(flight)]),
         _verdict(flight),
         notes(flight.notes),
         _tiles(flight),
         view([flight]),
         _columns(plots.of_flight(flight)),
         close_up,
+        _section(f"The last {STEADY_WINDOW:g} seconds", plots.of_ending(flight)),
         _section("Details", [card("All figures", _figures([flight], ["Value"])), _events(flight)]),
-        _conditions(flight, "What was flown"),
+        _conditions(flight),
         scripts([flight]),
         style=asset("report/report.css"),
     )
@@ -65,7 +76,7 @@ def _comparison(flights: Sequence[Flight]) -> str:
     shared = flights[0].name == flights[1].name
     return page(
         f"{flights[0].name + ': ' if shared else ''}{labels[0]} against {labels[1]}",
-        " ".join(f"{label}: {_facts(flight)}" for flight, label in named),
+        _lines([f"{label}: {_facts(flight)}" for flight, label in named]),
         None,
         notes([f"{label}: {note}" for flight, label in named for note in flight.notes]),
         card("Figures", _figures(flights, heads)),
@@ -77,7 +88,7 @@ def _comparison(flights: Sequence[Flight]) -> str:
             for part in (
                 _section(label, plots.of_actuation(flight, flight.whole)),
                 _events(flight),
-                _conditions(flight, "What was flown"),
+                _conditions(flight),
             )
         ),
         scripts(flights),
@@ -108,13 +119,17 @@ def _facts(flight: Flight) -> str:
     conditions = flight.conditions
     start, end = flight.whole.span
     facts = (
-        f"Airframe {conditions.airframe.name}" if conditions.airframe else None,
+        conditions.airframe.name if conditions.airframe else None,
         conditions.law and f"{conditions.law} law",
-        conditions.simulator and f"simulator {conditions.simulator}",
+        conditions.simulator and f"{conditions.simulator} simulator",
         f"{round(end - start, 1):g} s of {'true' if flight.is_true else 'estimated'} motion"
-        f" from {flight.source}.",
+        f" from {flight.source}",
     )
-    return ", ".join(filter(None, facts))
+    return " · ".join(filter(None, facts))
+
+
+def _lines(lines: Sequence[str]) -> Html:
+    return join(element("span", line, class_="line") for line in lines if line)
 
 
 def _columns(cards: Sequence[Html | None]) -> Html:
@@ -131,13 +146,22 @@ def _tiles(flight: Flight) -> Html:
     names = [name for name, check in checks.items() if not check.passed]
     room = max(MOST_TILES, len(names))
     names += [name for name in checks if FIGURES[name].unit]
-    names += [name for name in (*HEADLINES, "peak_tilt") if flight.figures[name] is not None]
+    usual = OF_A_LANDING if flight.figures["landed"] else HEADLINES
+    names += [name for name in usual if flight.figures[name] is not None]
     tiles = []
     for name in list(dict.fromkeys(names))[:room]:
         figure, check = FIGURES[name], checks.get(name)
-        value = figure.show(flight.figures[name])
+        value = _show(name, flight.figures[name])
         tiles.append(tile(figure.label, value, _outcome(check), check.passed if check else None))
     return element("div", *tiles, class_="tiles")
+
+
+def _show(name: str, value: float | None) -> str:
+    figure = FIGURES[name]
+    if value is None:
+        return "–"
+    degrees = f" ({math.degrees(value):.0f}°)" if figure.unit == "rad" else ""
+    return figure.show(value) + degrees
 
 
 def _outcome(check: Check | None) -> str | None:
@@ -155,7 +179,7 @@ def _figures(flights: Sequence[Flight], heads: Sequence[object]) -> Html:
             cells = [
                 join(
                     [
-                        element("span", figure.show(value), class_="figure"),
+                        element("span", _show(name, value), class_="figure"),
                         check and badge(_outcome(check) or "", check.passed),
                     ]
                 )
@@ -177,7 +201,7 @@ def _events(flight: Flight) -> Html:
     return card("Events", table(["Time", "Event"], rows) if rows else nothing)
 
 
-def _conditions(flight: Flight, title: str) -> Html | None:
+def _conditions(flight: Flight) -> Html | None:
     conditions = flight.conditions
     if conditions.scenario:
         text = scenario_to_yaml(conditions.scenario)
@@ -186,4 +210,6 @@ def _conditions(flight: Flight, title: str) -> Html | None:
         text = to_yaml({"controller": dict(conditions.parameters), "airframe": airframe})
     else:
         return None
-    return element("details", element("summary", title), element("pre", text), class_="card")
+    return element(
+        "details", element("summary", "What was flown"), element("pre", text), class_="card"
+    )

@@ -1,11 +1,13 @@
 """What happened in a flight, and when: failures, detections, modes and parameter changes."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from quadfail_ros.analysis.report.flight_stream import UNKNOWN_MODE, Stretch
+from quadfail_ros.sim.criteria import FIGURES
 from quadfail_ros.sim.scenario import Failure
 from quadfail_ros.state import Array, Mode
 
@@ -15,7 +17,7 @@ FAULTS = ("failure", "detection", "announcement")
 
 class Event(NamedTuple):
     time: float
-    kind: str  # one of FAULTS, or restoration, mode or parameter
+    kind: str  # one of FAULTS, or restoration, reset, mode or parameter
     label: str  # a word or two, for a chart
     text: str
     rotor: int | None = None
@@ -40,7 +42,7 @@ class EventLog:
         self._mode: int | None = None
 
     def add(self, stretch: Stretch) -> None:
-        for event in (*self._failures(stretch), *self._controller(stretch)):
+        for event in chain(self._failures(stretch), self._controller(stretch)):
             if sum(known.kind == event.kind for known in self.events) < MOST_OF_A_KIND:
                 self.events.append(event)
             else:
@@ -69,21 +71,29 @@ class EventLog:
         told = (trace.mode != UNKNOWN_MODE) | trace.failed.any(axis=1)
         time, failed, detected = trace.time[told], trace.failed[told], trace.detected[told]
         for row, rotor in _flips(self._failed, failed):
+            at = float(time[row])
             if not failed[row, rotor - 1]:
-                kind, label, verb = "restoration", "reset", "is reset, and again uses"
+                yield Event(at, "reset", "reset", f"The controller uses rotor {rotor} again", rotor)
             elif detected[row, rotor - 1]:
-                kind, label, verb = "detection", "detected", "detects the failure of"
+                yield self._news(at, "detection", "detected", rotor)
             else:
-                kind, label, verb = "announcement", "announced", "is told of the failure of"
-            yield Event(
-                float(time[row]), kind, label, f"The controller {verb} rotor {rotor}", rotor
-            )
+                yield self._news(at, "announcement", "announced", rotor)
         self._failed = failed[-1] if len(failed) else self._failed
 
         yield from self._modes(trace.time, trace.mode)
         for at, values in stretch.changes:
             text = ", ".join(f"{name} = {value}" for name, value in values.items())
             yield Event(at, "parameter", text if len(text) < 25 else "parameters", f"Set {text}")
+
+    def _news(self, at: float, kind: str, verb: str, rotor: int) -> Event:
+        """The controller's learning of a fault, with its delay if the failure's time is known."""
+        label, text = f"rotor {rotor} {verb}", f"The failure of rotor {rotor} is {verb}"
+        for event in reversed(self.events):
+            if (event.kind, event.rotor) == ("failure", rotor) and event.time <= at:
+                wait = at - event.time
+                delay = f"after {FIGURES['detection_time'].show(wait)}" if wait else "at once"
+                return Event(at, kind, f"{verb} {delay}", f"{text} {delay}", rotor)
+        return Event(at, kind, label, text, rotor)
 
     def _modes(self, time: Array, mode: np.ndarray) -> Iterator[Event]:
         time, mode = time[mode != UNKNOWN_MODE], mode[mode != UNKNOWN_MODE]

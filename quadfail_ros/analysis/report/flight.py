@@ -41,7 +41,8 @@ class Flight:
     notes: list[str]
     whole: Outline
     close_up: Outline  # round the first failure
-    frames: Outline
+    ending: Outline  # the steady window
+    frames: Outline  # for the animation
 
     @property
     def name(self) -> str:
@@ -105,26 +106,28 @@ def read_flight(path: Path | str, hints: Hints | None = None) -> Flight:
     """Read a bag, once to survey it and once for its figures. Raises InputError."""
     hints = hints or Hints()
     with BagReader(path) as bag:
-        truth = topics.GROUND_TRUTH.name
-        has_truth = hints.topics.topics.get(truth, any(n.endswith(f"/{truth}") for n in bag.topics))
-        required = truth if has_truth else topics.ODOM.name
-        chosen = select_topics(bag, ROLES, hints.topics, [required])
+        chosen = select_topics(bag, ROLES, hints.topics)
+        if topics.GROUND_TRUTH.name not in chosen:
+            chosen = select_topics(bag, ROLES, hints.topics, required=[topics.ODOM.name])
         conditions = read_conditions(bag, chosen, hints)
         scenario = conditions.scenario
         stream = FlightStream(bag, chosen, conditions)
         log = EventLog(scenario.failures if scenario else (), assumed=not stream.failures)
         tally = _Tally(scenario, stream.failures or None)
-        whole, close_up, frames = Outline(CHART_POINTS), Outline(CHART_POINTS), Outline(FRAMES)
+        whole, close_up, ending = (Outline(CHART_POINTS) for _ in range(3))
+        frames = Outline(FRAMES)
+        before: list[dict[str, Array]] = []  # a close-up may begin in the stretch before its fault
         for stretch in stream:
             log.add(stretch)
             tally.add(stretch.trace)
             signals = _signals(stretch)
             whole.add(signals)
             frames.add(signals)
+            ending.add(signals, stream.end - STEADY_WINDOW)
             fault = next((event.time for event in log.events if event.kind in FAULTS), math.inf)
-            since = stretch.trace.time - fault
-            near = (CLOSE_UP[0] <= since) & (since <= CLOSE_UP[1])
-            close_up.add({name: values[near] for name, values in signals.items()})
+            for each in (*before, signals):
+                close_up.add(each, fault + CLOSE_UP[0], fault + CLOSE_UP[1])
+            before = [] if close_up.rows else [signals]
 
         figures = tally.figures()
         if not tally.knows_last_target:
@@ -145,6 +148,7 @@ def read_flight(path: Path | str, hints: Hints | None = None) -> Flight:
             notes=bag.notes,
             whole=whole,
             close_up=close_up,
+            ending=ending,
             frames=frames,
         )
 

@@ -58,9 +58,10 @@ class FlightStream:
         on_its_time = scenario is not None and 0 <= extent.start <= scenario.duration * NANOSECONDS
         self._origin = 0 if on_its_time else extent.start
         self.failures = [
-            Failure(rotor=rotor, time=(max(stamp, extent.start) - self._origin) / NANOSECONDS)
+            Failure(rotor=rotor, time=self._seconds(stamp))
             for rotor, stamp in extent.failures.items()
         ]
+        self.end = self._seconds(extent.end)
         self._journalled = conditions.journalled
         self._has_reference = topics.REFERENCE.name in chosen
         wanted = [topics.JOURNAL, topics.MOTOR_FAILURE]
@@ -81,8 +82,7 @@ class FlightStream:
         self._references = Signal(3, MESSAGE_LASTS)
         self._statuses = Signal(3)
         self._orders = Orders(scenario.reference if scenario else None)
-        self._rotors = {topic: Signal(1) for topic in ROTOR_TOPICS}
-        self._masks: Counter[topics.Topic] = Counter()
+        self._forget_rotors()
         self._changes: list[tuple[float, Mapping[str, Any]]] = []
 
     def __iter__(self) -> Iterator[Stretch]:
@@ -93,12 +93,16 @@ class FlightStream:
             try:
                 if name == self.motion_topic:
                     odometry = clock.accept(time_ns, data)
-                    if clock.flight == self._extent.number:
+                    if clock.flight < self._extent.number:
+                        self._forget_rotors()
+                    elif clock.flight == self._extent.number:
                         self._frame = odometry.frame
                         self._stamps.append(odometry.stamp)
                         self._motion.append(odometry.numbers)
                 elif clock.flight == self._extent.number:
                     self._add(self._roles[name], clock.arrival(time_ns), data)
+                elif clock.flight < self._extent.number and self._roles[name] in ROTOR_TOPICS:
+                    self._add(self._roles[name], 0, data)  # it may be just ahead of its flight
             except InputError as error:
                 unusable[name] += 1
                 reasons.setdefault(name, str(error))
@@ -106,7 +110,12 @@ class FlightStream:
                 yield self._stretch(STRETCH)
         yield self._stretch(len(self._stamps))
         for name, count in unusable.items():
-            self._bag.note(f"Left out {count} on {name}; the first because {reasons[name]}.")
+            self._bag.note(
+                f"Left out {count} of the messages on {name}; the first: {reasons[name]}."
+            )
+
+    def _seconds(self, stamp: Any) -> Any:
+        return (stamp - self._origin) / NANOSECONDS
 
     def _add(self, topic: topics.Topic, arrival: int, data: bytes) -> None:
         if topic == topics.JOURNAL:
@@ -134,6 +143,10 @@ class FlightStream:
         """A message's stamp, unless it has none or one from another clock than the motion's."""
         trusted = self._frame is None or (stamp and abs(stamp - arrival) < SAME_CLOCK)
         return stamp if trusted else arrival
+
+    def _forget_rotors(self) -> None:
+        self._rotors = {topic: Signal(1) for topic in ROTOR_TOPICS}
+        self._masks: Counter[topics.Topic] = Counter()
 
     def _add_rotor(self, topic: topics.Topic, arrival: int, rotor: int) -> None:
         if not 0 <= rotor <= 4:
@@ -166,12 +179,12 @@ class FlightStream:
         for tick, kind, value in page.events:
             if kind == "parameters" and isinstance(value, dict):
                 for stamp in stamps[max(tick - page.first, 0) :][:1]:
-                    self._changes.append(((stamp - self._origin) / NANOSECONDS, value))
+                    self._changes.append((self._seconds(stamp), value))
 
     def _stretch(self, length: int) -> Stretch:
         stamps, motion = np.array(self._stamps[:length]), np.array(self._motion[:length])
         del self._stamps[:length], self._motion[:length]
-        time = (stamps - self._origin) / NANOSECONDS
+        time = self._seconds(stamps)
         position, orientation, linear, angular = np.split(motion, [3, 7, 10], axis=1)
         turn = Rotation.from_quat(orientation)
         if self.is_true or self._conditions.twist_frame == "body":

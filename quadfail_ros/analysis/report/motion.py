@@ -18,7 +18,7 @@ class Clock:
     def __init__(self, bag: BagReader, topic: str) -> None:
         self.flight = 0  # how often time has jumped
         self._latest: int | None = None
-        self._offset: int | None = None  # from the recorder's time
+        self._recorded = 0  # when the latest sample was
         stamps = {data[4:12] for _, _, data in islice(bag.messages([topic]), 10)}
         self._unstamped = stamps == {bytes(8)} and bag.topics[topic].messages > 1
         if self._unstamped:
@@ -33,12 +33,15 @@ class Clock:
             raise InputError(flaw)
         if self._latest is not None:
             self.flight += not -TIME_JUMP <= odometry.stamp - self._latest <= LONGEST_GAP
-        self._latest, self._offset = odometry.stamp, odometry.stamp - time_ns
+        self._latest, self._recorded = odometry.stamp, time_ns
         return odometry
 
     def arrival(self, time_ns: int) -> int:
-        """The stamp at which a message was recorded; 0 if that was before the first sample."""
-        return 0 if self._offset is None else time_ns + self._offset
+        """A stamp that puts a message, recorded at this time, in force from the next sample.
+
+        The recorder's own clock is of no use: a simulator may run at any speed, or pause.
+        """
+        return 0 if self._latest is None else self._latest + (time_ns > self._recorded)
 
 
 @dataclass
@@ -57,11 +60,12 @@ def longest_flight(bag: BagReader, motion: str, motor_failure: str | None) -> Ex
     clock = Clock(bag, motion)
     longest = extent = Extent(0, 0, 0)
     flaw = None
+    disabled: set[int] = set()  # since the last sample
     for name, time_ns, data in bag.messages(filter(None, (motion, motor_failure))):
         try:
             if name == motor_failure:
                 if 1 <= (rotor := messages.decode_int32(data)) <= 4:
-                    extent.failures.setdefault(rotor, clock.arrival(time_ns))
+                    disabled.add(rotor)
                 continue
             stamp = clock.accept(time_ns, data).stamp
         except InputError as error:
@@ -73,13 +77,15 @@ def longest_flight(bag: BagReader, motion: str, motor_failure: str | None) -> Ex
             extent.start = stamp
         extent.end = stamp
         extent.samples += 1
+        while disabled:
+            extent.failures.setdefault(disabled.pop(), stamp)
         if extent.samples > longest.samples:
             longest = extent
     if not longest.samples:
         raise InputError(f"{bag.path}: no message on {motion} can be used; the first: {flaw}")
     if clock.flight:
         bag.note(
-            f"Time jumps, as after a reset or in a looped bag, and makes {clock.flight + 1} "
-            f"flights of this one; this is the longest, number {longest.number + 1}."
+            f"Time jumps, as after a reset or in a looped bag, so there are {clock.flight + 1} "
+            f"flights; this is the longest, number {longest.number + 1}."
         )
     return longest

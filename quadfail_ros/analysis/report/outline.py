@@ -22,9 +22,12 @@ class Outline:
         self._first = self._low = self._high = np.empty((0, 0))
         self._last = np.empty(0)
 
-    def add(self, signals: Mapping[str, Array]) -> None:
-        """Append rows to each signal, "time" first. NaN stands for a gap."""
+    def add(
+        self, signals: Mapping[str, Array], since: float = -np.inf, until: float = np.inf
+    ) -> None:
+        """Append the rows between two times. "time" is the first signal, and NaN is a gap."""
         rows = np.column_stack(list(signals.values()))
+        rows = rows[(since <= rows[:, 0]) & (rows[:, 0] <= until)]
         if not len(rows):
             return
         end = 0

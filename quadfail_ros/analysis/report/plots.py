@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from quadfail_ros.analysis.page import PALETTE, Html
-from quadfail_ros.analysis.report.chart import Line, chart
-from quadfail_ros.analysis.report.events import Event
+from quadfail_ros.analysis.report.chart import Line, Marker, chart
 from quadfail_ros.analysis.report.flight import Flight
 from quadfail_ros.analysis.report.outline import Outline
 
@@ -32,12 +31,18 @@ def of_flight(flight: Flight) -> list[Html | None]:
         ("Height", "m", height),
         ("Tilt", "°", _lines(outline, "tilt")),
     ]
-    return _charts(plots, flight.events, outline.span)
+    return _charts(plots, _markers(flight), outline.span)
+
+
+def of_ending(flight: Flight) -> list[Html | None]:
+    """The last seconds, over which the steady figures are taken."""
+    outline = flight.ending
+    return _charts([_position(outline), _rotors(outline)], _markers(flight), outline.span)
 
 
 def of_actuation(flight: Flight, outline: Outline) -> list[Html | None]:
     """What the rotors were told and how the body turned, over an outline of the flight."""
-    return _charts([_rates(outline), _rotors(outline)], flight.events, outline.span)
+    return _charts([_rates(outline), _rotors(outline)], _markers(flight), outline.span)
 
 
 def of_both(flights: Sequence[Flight], labels: Sequence[str]) -> list[Html | None]:
@@ -58,21 +63,25 @@ def of_both(flights: Sequence[Flight], labels: Sequence[str]) -> list[Html | Non
         ("Distance between the two", "m", [_distance(*(flight.frames for flight in flights))]),
     ]
     first, second = flights
-    events = [event for event in first.events if event in second.events]
-    for flight, label in zip(flights, labels, strict=True):
-        events += [
-            event._replace(label=f"{event.label} ({label[:16]})", text=f"{label}: {event.text}")
-            for event in flight.events
-            if event not in events
-        ]
+    shared = [event for event in first.events if event in second.events]
+    markers = [Marker(event) for event in shared] + [
+        Marker(event._replace(text=f"{label}: {event.text}"), colour)
+        for flight, label, colour in zip(flights, labels, PALETTE, strict=False)
+        for event in flight.events
+        if event not in shared
+    ]
     starts, ends = zip(first.whole.span, second.whole.span, strict=True)
-    return _charts(plots, events, (min(starts), max(ends)))
+    return _charts(plots, markers, (min(starts), max(ends)))
 
 
 def _charts(
-    plots: Sequence[Plot], events: Sequence[Event], span: tuple[float, float]
+    plots: Sequence[Plot], markers: Sequence[Marker], span: tuple[float, float]
 ) -> list[Html | None]:
-    return [chart(title, unit, lines, events, span) for title, unit, lines in plots]
+    return [chart(title, unit, lines, markers, span) for title, unit, lines in plots]
+
+
+def _markers(flight: Flight) -> list[Marker]:
+    return [Marker(event) for event in flight.events]
 
 
 def _lines(outline: Outline, name: str, labels: Sequence[str] = ("",)) -> list[Line]:
@@ -91,7 +100,7 @@ def _position(outline: Outline) -> Plot:
         Line(line.label, line.colour, line.time, line.value - origin)
         for line, origin in zip(_lines(outline, "position", AXES), start, strict=True)
     ]
-    return "Position, from the start", "m", moved
+    return f"Position, from where it was at {outline.span[0]:.4g} s", "m", moved
 
 
 def _rates(outline: Outline) -> Plot:

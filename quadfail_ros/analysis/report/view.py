@@ -70,7 +70,7 @@ def _frames(flight: Flight, glow: str) -> dict[str, Any]:
     thrusts = frames.samples("thrusts")
     # The simulator's word on what failed comes first; a real flight has only the controller's.
     kinds = ("failure",) if any(event.kind == "failure" for event in flight.events) else FAULTS
-    ends = "restored" if len(kinds) == 1 else "reset"
+    ends = "restoration" if kinds == ("failure",) else "reset"
     return {
         "glow": glow,
         "rotors": rotors,
@@ -85,7 +85,7 @@ def _frames(flight: Flight, glow: str) -> dict[str, Any]:
         "changes": [
             {"time": event.time, "rotor": event.rotor, "dead": event.kind in kinds}
             for event in flight.events
-            if event.kind in kinds or event.label == ends
+            if event.kind in (*kinds, ends)
         ],
     }
 

@@ -70,14 +70,33 @@ class Camera {
     this.back = [Math.cos(e) * Math.cos(a), Math.cos(e) * Math.sin(a), Math.sin(e)];
     this.right = [-Math.sin(a), Math.cos(a), 0];
     this.up = cross(this.back, this.right);
-    Object.assign(this, { centre, distance: 4.5 * radius });
+    Object.assign(this, { centre, distance: 4.5 * radius, middle: [this.width / 2, this.height / 2] });
     this.pixels = Math.min(this.width, this.height) / (2 * radius);
   }
 
+  // This runs for every point of every path in every frame, so it is spelt out.
   project(point) {
-    const p = add(point, scale(this.centre, -1));
-    const size = this.pixels / Math.max(1 - dot(p, this.back) / this.distance, 0.05);
-    return [this.width / 2 + size * dot(p, this.right), this.height / 2 - size * dot(p, this.up)];
+    const { centre, back, right, up, middle } = this;
+    const x = point[0] - centre[0], y = point[1] - centre[1], z = point[2] - centre[2];
+    const size = this.pixels / Math.max(1 - (x * back[0] + y * back[1] + z * back[2]) / this.distance, 0.05);
+    return [middle[0] + size * (x * right[0] + y * right[1]), middle[1] - size * (x * up[0] + y * up[1] + z * up[2])];
+  }
+
+  // Fill the canvas with these points, but for a margin in pixels.
+  fit(points, margin) {
+    const seen = points.map((point) => this.project(point));
+    const [low, high] = [Math.min, Math.max].map((pick) => [0, 1].map((i) => pick(...seen.map((p) => p[i]))));
+    const k = Math.min(...[this.width, this.height].map((room, i) => (room - 2 * margin[i]) / (high[i] - low[i])));
+    this.middle = add(this.middle, scale(add(this.middle, mix(low, high, 0.5).map((x) => -x)), k));
+    this.pixels *= k;
+  }
+
+  // Magnify, and bring a point towards the middle in step with that.
+  zoom(factor, point) {
+    const middle = [this.width / 2, this.height / 2];
+    const wanted = mix(middle, this.project(point), 1 / factor);
+    this.pixels *= factor;
+    this.middle = add(this.middle, add(wanted, scale(this.project(point), -1)));
   }
 
   line(points, colour, { width = 1, alpha = 1, dash = [], fill = 0 } = {}) {
@@ -113,7 +132,8 @@ const box = (() => {
   const low = least.map((x, i) => step * Math.floor((x - margin(i)) / step + 0.05));
   const high = most.map((x, i) => Math.max(step * Math.ceil((x + margin(i)) / step - 0.05), low[i] + step));
   const ticks = (i) => Array.from({ length: Math.round((high[i] - low[i]) / step) + 1 }, (_, n) => low[i] + n * step);
-  return { low, high, step, ticks, centre: mix(low, high, 0.5), radius: Math.hypot(...add(high, scale(low, -1))) / 2 };
+  const corners = [0, 1, 2, 3, 4, 5, 6, 7].map((n) => [0, 1, 2].map((i) => ((n >> i) & 1 ? high[i] : low[i])));
+  return { low, high, step, ticks, corners, centre: mix(low, high, 0.5), radius: Math.hypot(...add(high, scale(low, -1))) / 2 };
 })();
 const shadow = ([x, y]) => [x, y, box.low[2]];
 
@@ -128,10 +148,10 @@ function drawGrid(camera) {
     const at = (along, across, z) => (i ? [across, along, z] : [along, across, z]);
     for (const tick of box.ticks(i)) {
       camera.line([at(tick, near[j], low[2]), at(tick, far[j], low[2]), at(tick, far[j], high[2])], GRID);
-      label(number(tick), at(tick, near[j] + outward * box.radius * 0.08, low[2]));
+      label(number(tick), at(tick, near[j] + (outward * 20) / camera.pixels, low[2]));
     }
     for (const z of box.ticks(2)) camera.line([at(low[i], far[j], z), at(high[i], far[j], z)], GRID);
-    label(`${"xy"[i]} (m)`, at(box.centre[i], near[j] + outward * box.radius * 0.24, low[2]));
+    label(`${"xy"[i]} (m)`, at(box.centre[i], near[j] + (outward * 58) / camera.pixels, low[2]));
   }
   const sides = [[near[0], far[1], 0], [far[0], near[1], 0]];
   const [x, y] = sides[dot(sides[0], camera.right) < dot(sides[1], camera.right) ? 0 : 1];
@@ -165,19 +185,20 @@ function drawVehicle(camera, flight, now, magnify, detailed) {
 }
 
 function drawPath(samples) {
-  const camera = new Camera(document.getElementById("path"), add(box.centre, [0, 0, -0.1 * box.radius]), box.radius * 1.02);
-  camera.pixels *= view.zoom;
+  const camera = new Camera(document.getElementById("path"), box.centre, box.radius);
+  camera.fit(box.corners, [60, 26]);
+  camera.zoom(view.zoom, samples[0].position);
   drawGrid(camera);
   flights.forEach((flight, n) => {
     const now = samples[n];
-    camera.line(flight.position.map(shadow), "#060b16", { width: 2 });
+    camera.line(flight.position.map(shadow), GRID, { width: 2 });
     camera.line(flight.target.filter(Boolean), INK, { alpha: 0.6, dash: [4, 5] });
     camera.line(flight.position, flight.glow, { width: 1.5, alpha: 0.4 });
     camera.line([...flight.position.slice(0, now.index + 1), now.position], flight.glow, { width: 2 });
     camera.line([now.position, shadow(now.position)], FAINT, { dash: [2, 4] });
     if (now.target) camera.spot(now.target, INK, 5);
     for (const failure of flight.failures) camera.spot(failure.position, DEAD, 9);
-    drawVehicle(camera, flight, now, Math.max(1, (0.07 * box.radius) / flight.arm / view.zoom) * 0.9, false);
+    drawVehicle(camera, flight, now, Math.max(1, 17 / camera.pixels / flight.arm), false);
   });
   const keys = [["● failure", DEAD, flights.some((flight) => flight.failures.length)], ["- - target", INK, flights.some((flight) => flight.target.some(Boolean))]];
   keys.filter((key) => key[2]).forEach(([words, colour], n) => camera.text(words, [14, 24 + 18 * n], colour, "left"));
@@ -252,7 +273,7 @@ for (const canvas of document.querySelectorAll(".views canvas")) {
   canvas.onwheel = (event) => {
     if (!event.ctrlKey) return; // a plain wheel scrolls the page
     event.preventDefault();
-    view.zoom = clamp(view.zoom * Math.exp(-event.deltaY / 400), 0.5, 20);
+    view.zoom = clamp(view.zoom * Math.exp(-event.deltaY / 400), 1, 30);
     show(time);
   };
 }
