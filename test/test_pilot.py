@@ -170,6 +170,27 @@ def test_a_trajectory_passes_its_points_with_true_derivatives():
         )
 
 
+@pytest.mark.parametrize("filler", [(), (0.0, 0.0, 0.0)])
+def test_a_finely_sampled_path_is_tracked_even_with_zeros_for_its_accelerations(filler):
+    def point(time):
+        position = np.float32([1 - math.cos(time), 0, 3]).tolist()
+        velocity = (math.sin(time), 0.0, 0.0) if filler else ()
+        return TrajectoryPoint(round(time * SECOND), tuple(position), LEVEL, velocity, filler)
+
+    cockpit = Cockpit()
+    cockpit.pilot.command_trajectory(Trajectory(0, "", [point(k / 100) for k in range(300)]))
+    cockpit.fly(1000)
+    assert cockpit.plant.state.position == pytest.approx(point(2.0).position, abs=0.2)
+    assert cockpit.rows["saturated"].mean() < 0.02
+
+
+def test_points_a_nanosecond_apart_do_not_overflow():
+    cockpit = Cockpit()
+    points = [TrajectoryPoint(k, (0, 0, 3), LEVEL, (40 * (k % 3 - 1), 0, 0)) for k in range(-2, 3)]
+    cockpit.pilot.command_trajectory(Trajectory(0, "", points))
+    assert np.isfinite(cockpit.fly(2).actuators).all()
+
+
 def test_a_streamed_point_moves_on_briefly_and_then_rests():
     at = following([TrajectoryPoint(0, (0, 0, 3), LEVEL, (2, 0, 0), (0, 4, 0))])
     assert at(0.1).row()[:9] == pytest.approx([0.2, 0.02, 3, 2, 0.4, 0, 0, 4, 0])

@@ -121,15 +121,15 @@ class ControlLoop:
 
     def _watch(self, now: int) -> None:
         """Do what the ticks would, while there are none, and say what is missing."""
-        pilot, in_lockstep = self._pilot, self._in_lockstep()
-        if in_lockstep:
+        pilot = self._pilot
+        if self._in_lockstep():
             self._timer_resumes = now + FAREWELL
         no_clock = self._uses_sim_time and self._timer.clock is None
         pilot.health.set("clock", WARN, self._why_no_clock(now) if no_clock else None)
         tick = pilot.schedule.last if pilot.schedule else None
         idle, self._watched_tick = tick == self._watched_tick, tick
-        # A simulator that is there, and has not begun, is compiling or starting Gazebo.
-        if now - self._sampled > SILENCE and idle and (pilot.schedule or not in_lockstep):
+        # In lockstep it is for the simulator to say why it is silent.
+        if idle and now > max(self._sampled + SILENCE, self._timer_resumes):
             pilot.health.set("odometry", WARN, self._why_no_odometry())
         else:
             pilot.health.set("odometry", OK, None if pilot.schedule else "waiting for odometry")

@@ -11,6 +11,7 @@ from quadfail_ros.messages import Odometry, state_from_numbers
 from quadfail_ros.state import Array
 
 TIME_JUMP = 200_000_000  # ns: a stamp older than the last by more than this starts a new flight
+LAST_STAMP = (2**31 - 86_400) * NANOSECONDS  # later ticks would not fit in a message
 FASTEST = 1e3  # m/s and rad/s
 
 NOT_FINITE = "it holds a NaN, or an infinite or absurd value"
@@ -26,7 +27,8 @@ _NOISE = 0.03  # m
 def flaw(odometry: Odometry, last_stamp: int | None) -> str | None:
     """Why a sample must be dropped, if it must."""
     speed = math.hypot(*odometry.linear, *odometry.angular)
-    if not (math.hypot(*odometry.position) < FARTHEST and speed < FASTEST):
+    distance = math.hypot(*odometry.position)
+    if not (distance < FARTHEST / 2 and speed < FASTEST and odometry.stamp < LAST_STAMP):
         return NOT_FINITE
     length = math.hypot(*odometry.orientation)
     if not 0.5 < length < 1.5:

@@ -56,7 +56,7 @@ class Pilot:
         self._variable_pitch = airframe.variable_pitch
         self._rate = self.parameters["rate"]
         self._every = {
-            period: max(round(period * self._rate), 1)
+            period: round(period * self._rate)
             for period in (REFERENCE_PERIOD, PAGE_PERIOD, STATUS_PERIOD, CHECKPOINT_PERIOD)
         }
         self._journal = PageWriter()
@@ -226,7 +226,7 @@ class Pilot:
             self._show(command.mode, failed, detected)
         self._ticks += 1
         # Each chore has a tick of its own, so that none is made late by two.
-        if self._ticks % self._every[REFERENCE_PERIOD] == 1 % self._every[REFERENCE_PERIOD]:
+        if self._ticks % self._every[REFERENCE_PERIOD] == 1:
             target = messages.Pose(stamp, self._frame, tuple(command.target.tolist()))
             self._publish(topics.REFERENCE, messages.encode_pose(target))
         periodic = self._ticks % self._every[STATUS_PERIOD] == 5

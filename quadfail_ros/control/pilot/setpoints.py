@@ -1,5 +1,6 @@
 """Where to fly: the last command message, else the scenario's reference, else where it started."""
 
+import base64
 import math
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
@@ -17,13 +18,18 @@ FARTHEST = 1e8  # m, which leaves room for UTM coordinates
 FASTEST = 50.0  # m/s
 HARDEST = 100.0  # m/s²
 MOST_POINTS = 10_000
+SHORT_LEG = 0.15  # s: points nearer in time than this are samples of a path, not waypoints
 STREAM_GAP = 0.25  # s for which a last point that is moving moves on, until the next message
 SAME_CLOCK = 3600 * NANOSECONDS  # a stamp further than this from the tick is on another clock
 USUAL_FRAMES = ("world", "map", "odom")
 
 Course = dict[str, Any]
-"""A checked command, fit for JSON: its `stamp`, and `points` that are each a list of time,
-position, heading, velocity and acceleration. The last three may be None."""
+"""A checked command, fit for JSON: its `stamp`, and its `points` as base64, which unlike a long
+list costs a checkpoint no time. A point is 11 doubles: time, position, heading, velocity and
+acceleration, with NaN for what was left out."""
+
+_LEFT_OUT = (math.nan,) * 3
+_LIMITS = np.array([[math.inf], [FASTEST], [HARDEST], [1e3], [1e4]])  # of each derivative
 
 # Row k gives the quintic's coefficient of sᵏ from p, p′ and p″ at s = 0, and then at s = 1.
 _HERMITE = np.array(
@@ -41,10 +47,10 @@ _ORDERS = np.arange(5)[:, None]
 _POWERS = np.maximum(np.arange(6) - _ORDERS, 0)
 
 
-def heading_of(quaternion: Sequence[float]) -> float | None:
+def heading_of(quaternion: Sequence[float], otherwise: float) -> float:
     """The turn about the vertical that is left once the tilt is taken out, if there is one."""
     _, _, z, w = quaternion
-    return math.remainder(2.0 * math.atan2(z, w), math.tau) if z or w else None
+    return math.remainder(2.0 * math.atan2(z, w), math.tau) if z or w else otherwise
 
 
 def check_frame(frame: str, odometry_frame: str) -> None:
@@ -58,7 +64,7 @@ def course_of(message: messages.Trajectory) -> Course:
     """Check a command. Raises InputError."""
     if not 0 < len(message.points) <= MOST_POINTS:
         raise InputError(f"it must have from 1 to {MOST_POINTS} points")
-    points: list[list[Any]] = []
+    points: list[tuple[float, ...]] = []
     for time, position, orientation, velocity, acceleration in message.points:
         if not position:
             raise InputError("a point has no transform")
@@ -70,26 +76,27 @@ def course_of(message: messages.Trajectory) -> Course:
         if points:
             if seconds <= points[-1][0]:
                 raise InputError("time_from_start must grow from each point to the next")
-            speed = max(speed, math.dist(position, points[-1][1]) / (seconds - points[-1][0]))
+            speed = max(speed, math.dist(position, points[-1][1:4]) / (seconds - points[-1][0]))
         if speed > FASTEST or math.hypot(*acceleration) > HARDEST:
             raise InputError(f"it asks for more than {FASTEST:g} m/s or {HARDEST:g} m/s²")
-        heading = heading_of(orientation)
-        points.append([seconds, position, heading, velocity or None, acceleration or None])
-    return {"stamp": message.stamp, "points": points}
+        derivatives = (velocity or _LEFT_OUT) + (acceleration or _LEFT_OUT)
+        points.append((seconds, *position, heading_of(orientation, math.nan), *derivatives))
+    packed = base64.b64encode(np.array(points, "<f8").tobytes())
+    return {"stamp": message.stamp, "points": packed.decode()}
 
 
 class Path:
-    """Quintics through a course's points. Heading is the fourth coordinate."""
+    """A course as a function of time. Heading is the fourth coordinate."""
 
-    def __init__(self, points: Sequence[Sequence[Any]], heading: float) -> None:
-        self._times, positions, headings, velocities, accelerations = zip(*points, strict=True)
-        turns = []
-        for given in headings:
-            heading += 0.0 if given is None else math.remainder(given - heading, math.tau)
-            turns.append(heading)
-        place = np.column_stack([positions, turns])
-        speed = self._slopes(place, velocities)
-        self._knots = np.stack([place, speed, self._slopes(speed, accelerations)], axis=1)
+    def __init__(self, course: Course, heading: float) -> None:
+        points = np.frombuffer(base64.b64decode(course["points"]), "<f8").reshape(-1, 11)
+        self._times = points[:, 0].tolist()
+        place = points[:, 1:5].copy()
+        for index, given in enumerate(place[:, 3].tolist()):
+            heading += 0.0 if math.isnan(given) else math.remainder(given - heading, math.tau)
+            place[index, 3] = heading
+        speed = self._slopes(place, points[:, 5:8])
+        self._knots = np.stack([place, speed, self._slopes(speed, points[:, 8:])], axis=1)
         self._before, self._after = (Reference(at[:3], heading=at[3]) for at in place[[0, -1]])
         self._moves_on = STREAM_GAP if self._knots[-1, 1:].any() else 0.0
 
@@ -100,24 +107,33 @@ class Path:
         elapsed = time - self._times[leg]
         if leg + 1 < len(self._times):
             length = self._times[leg + 1] - self._times[leg]
-            ends = self._knots[leg : leg + 2] * length ** _ORDERS[:3]
-            basis = _FALLING * (elapsed / length) ** _POWERS / length**_ORDERS
-            derivatives = basis @ (_HERMITE @ ends.reshape(6, 4))
+            join = _line if length < SHORT_LEG else _quintic
+            derivatives = join(self._knots[leg : leg + 2], length, elapsed / length)
         elif elapsed < self._moves_on:
             derivatives = (_FALLING * elapsed**_POWERS)[:, :3] @ _HERMITE[:3, :3] @ self._knots[-1]
         else:
             return self._after
+        derivatives = np.clip(derivatives, -_LIMITS, _LIMITS)
         return Reference.from_row([*derivatives[:, :3].flat, *derivatives[:2, 3]])
 
-    def _slopes(self, values: Array, given: Sequence[Sequence[float] | None]) -> Array:
+    def _slopes(self, values: Array, given: Array) -> Array:
         """The derivatives that were given, else those of the neighbours, and rest at the ends."""
         slopes = np.zeros_like(values)
         if len(values) > 2:
             slopes[1:-1] = np.gradient(values, self._times, axis=0)[1:-1]
-        for index, slope in enumerate(given):
-            if slope is not None:
-                slopes[index, :3] = slope
+        np.copyto(slopes[:, :3], given, where=~np.isnan(given))
         return slopes
+
+
+def _quintic(ends: Array, length: float, fraction: float) -> Array:
+    basis = _FALLING * fraction**_POWERS / length**_ORDERS
+    return basis @ _HERMITE @ (ends * length ** _ORDERS[:3]).reshape(6, 4)
+
+
+def _line(ends: Array, length: float, fraction: float) -> Array:
+    """A quintic this short would turn rounding, or a zero left as filler, into a huge snap."""
+    change = ends[1] - ends[0]
+    return np.vstack([ends[0] + fraction * change, change[2] / length, np.zeros(4)])
 
 
 class Setpoints:
@@ -147,12 +163,12 @@ class Setpoints:
             if self._scenario:
                 return self._scenario.at(time)
             x, y, z = sample[:3]
-            here = [0.0, (x, y, z + memory["rise"]), None, None, None]
-            memory["course"] = {"stamp": 0, "points": [here]}
+            here = messages.TrajectoryPoint(0, (x, y, z + memory["rise"]), tuple(sample[3:7]))
+            memory["course"] = course_of(messages.Trajectory(0, "", [here]))
         if memory["start"] is None:
             start = memory["course"]["stamp"]
             memory["start"] = start if start and abs(start - stamp) < SAME_CLOCK else stamp
-            memory["heading"] = heading_of(sample[3:7]) or 0.0
+            memory["heading"] = heading_of(sample[3:7], 0.0)
         if self._path is None:
-            self._path = Path(memory["course"]["points"], memory["heading"])
+            self._path = Path(memory["course"], memory["heading"])
         return self._path.at((stamp - memory["start"]) / NANOSECONDS)
