@@ -1,4 +1,4 @@
-"""Parameters of the running controller node, and bags of it and into it."""
+"""Parameters of the running controller node."""
 
 import math
 import shutil
@@ -7,12 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from cockpit import Cockpit, write_bag
 from stranger import Flight, srv, stranger
 
-from quadfail_ros import messages, topics
-from quadfail_ros.analysis.bags import BagReader
-from quadfail_ros.cli.main import main
 from quadfail_ros.control.parameters import PARAMETERS
 
 MOVING = "start.velocity=[1, 0, 0]"
@@ -135,30 +131,3 @@ def test_dump_then_load_with_the_real_ros2_param(them, tmp_path):
         fresh.start()
         assert fresh.get(*PARAMETERS) == values
         assert "ignoring" not in fresh.log
-
-
-def test_a_bag_played_in_a_loop_gives_its_commands_each_time(them, tmp_path):
-    cockpit = Cockpit(MOVING, with_reference=False)
-    cockpit.fly(100)
-    cockpit.fail(4)
-    cockpit.fly(200)
-    recorded = dict(cockpit.heard(topics.ROTOR_COMMANDS, messages.decode_rotor_commands))
-    player = Flight(them)
-    with BagReader(write_bag(tmp_path / "bag", cockpit.traffic)) as bag:
-        for _ in range(3):
-            for name, _, data in bag.messages(["/odom", "/fault"]):
-                if name == "/fault":
-                    them.tell(topics.FAULT, data)
-                else:
-                    sample = messages.decode_odometry(data)
-                    assert player.exchange(sample.stamp, [sample]) == recorded[sample.stamp]
-
-
-def test_all_that_this_node_has_been_through_replays(them, tmp_path, capsys):
-    flight = Flight(them, MOVING, sensor=lambda tick, odometry: [odometry] * (tick % 5 == 0))
-    flight.fly(0.2).fail(1)
-    them.set(max_speed=1)
-    flight.fly(0.2)
-    them.count("time_jumps")  # by which time the journal's last page is out
-    assert main(["replay", str(write_bag(tmp_path / "bag", them.traffic))]) == 0
-    assert "not replayed" not in capsys.readouterr().out

@@ -68,8 +68,8 @@ def _row(parameter: Parameter) -> str:
         allowed = ", ".join(f"`{choice}`" for choice in choices) or "text"
     if isinstance(default, Derived):
         shown = default.rule
-    elif isinstance(default, float):
-        shown = f"{default:g}"
+    elif parameter.limits:
+        shown = f"{float(default):g}"
     else:
         shown = f"`{str(default).lower()}`" if default != "" else "empty"
     name = f"`{parameter.name}`" + (" †" if parameter.read_only else "")
