@@ -50,7 +50,7 @@ def write(folder, records):
     with BagWriter(folder) as writer:
         for topic, seconds, data in records:
             name = "/" + topic.name.lstrip("/")
-            writer.add_topic(name, topic.type)
+            writer.add_topic(name, topic.type, latched=topic.latched)
             writer.write(name, WALL_CLOCK + round(seconds * SECOND), data)
     return folder
 

@@ -300,6 +300,13 @@ def test_other_names_are_found_by_type_but_look_alikes_are_not(tmp_path):
     assert "Using /ekf/state as odom" in notes
 
 
+def test_a_usual_name_is_found_in_a_namespace_of_its_own(tmp_path):
+    topics = {"/uav/odom": ODOMETRY, "/mocap/ground_truth": ODOMETRY, "/ui/command_pose": POSE}
+    chosen, notes = select(tmp_path, topics)
+    assert chosen == {name.rpartition("/")[2]: name for name in topics}
+    assert "Using /mocap/ground_truth as ground_truth" in notes
+
+
 def test_doubt_lists_the_candidates_and_an_option_settles_it(tmp_path):
     topics = {"/vio": ODOMETRY, "/ekf": ODOMETRY, "/battery": INT}
     with pytest.raises(InputError, match=r"/ekf, /vio could each be odom.*--topic odom=NAME"):

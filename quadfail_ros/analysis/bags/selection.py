@@ -32,8 +32,8 @@ def select_topics(
 ) -> dict[str, str]:
     """Map each role (a topic's usual name, given with its type) to a topic that has messages.
 
-    The user's choice comes first, then the usual name in the vehicle's namespace, then the only
-    topic of the right type. Guesses go into the bag's notes.
+    The user's choice comes first, then the usual name in the vehicle's namespace, then that
+    name elsewhere, then the only topic of the right type. Guesses go into the bag's notes.
     """
     choice = choice or TopicChoice()
     types = {name: topic.type for name, topic in bag.topics.items() if topic.messages}
@@ -44,6 +44,13 @@ def select_topics(
         name = role if role.startswith("/") else f"{namespace}/{role}"
         if types.get(name) == roles[role] and name not in chosen.values():
             chosen[role] = name
+
+    if choice.namespace is None:
+        for role in open_roles:
+            strays = [] if role in chosen else _strays(role, roles, types)
+            if len(strays) == 1 and strays[0] not in chosen.values():
+                chosen[role] = strays[0]
+                bag.note(f"Using {strays[0]} as {role}: it is the only topic of that name.")
 
     for role in open_roles:
         if role in chosen or role not in (*FOUND_BY_TYPE, *required):
@@ -75,6 +82,16 @@ def select_topics(
                 f" {_contents(types)}"
             )
     return chosen
+
+
+def _strays(role: str, roles: Mapping[str, str], types: Mapping[str, str]) -> list[str]:
+    """The topics with a role's name and type, in namespaces that hold no other vehicle."""
+    return [
+        name
+        for name, message_type in types.items()
+        if name.endswith(f"/{role}") and message_type == roles[role]
+        if not any(name.removesuffix(role) + anchor in types for anchor in ANCHORS)
+    ]
 
 
 def _chosen_by_user(

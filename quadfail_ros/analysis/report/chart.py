@@ -81,7 +81,7 @@ def key(label: str, colour: str) -> Html:
 def _range(values: Array) -> tuple[float, float]:
     """The values' range with a margin, and with zero unless that would flatten them."""
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
-    if min(abs(low), abs(high)) < 4 * (high - low) + 1.0:
+    if min(abs(low), abs(high)) < high - low + 1e-3:
         low, high = min(low, 0.0), max(high, 0.0)
     high = max(high, low + 1e-3 + 1e-5 * abs(low))  # rounding noise is not worth magnifying
     margin = 0.04 * (high - low)
