@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from quadfail_ros.errors import RunError
+from quadfail_ros.errors import InputError
 from quadfail_ros.sim.gazebo.installations import find_installation
 from quadfail_ros.sim.gazebo.plant import GazeboPlant
 from quadfail_ros.sim.gazebo.plugin import build_plugin
@@ -16,7 +16,7 @@ def unavailable_reason(simulator: str) -> str | None:
     """Why this Gazebo cannot be used and what to install, or None if it is here."""
     try:
         find_installation(simulator)
-    except RunError as error:
+    except InputError as error:
         return str(error)
     return None
 

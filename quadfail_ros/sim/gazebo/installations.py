@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from quadfail_ros.errors import InputError, RunError
+from quadfail_ros.errors import InputError
 from quadfail_ros.resources import share_directory
 from quadfail_ros.sim.gazebo import sandbox
 
@@ -119,7 +119,7 @@ class Harmonic(Installation):
 
 
 def find_installation(simulator: str) -> Installation:
-    """Raises RunError, saying what to install, where there is none."""
+    """Raises InputError, saying what to install, where there is none."""
     if simulator not in SIMULATORS:
         raise InputError(f"{simulator!r} is not one of {', '.join(SIMULATORS)}")
     return _find_classic() if simulator == CLASSIC else _find_harmonic()
@@ -130,7 +130,7 @@ def _find_classic() -> Classic:
         return Classic(Path(server))
     if sandbox.is_provided():
         return ProvidedClassic()
-    raise RunError(
+    raise InputError(
         "Gazebo Classic is not installed: there is no gzserver on PATH. Install gazebo and "
         "libgazebo-dev (version 11), or run `python -m quadfail_ros.sim.gazebo.provide`, which "
         f"puts them in {sandbox.debian_root()}."
@@ -150,7 +150,7 @@ def _find_harmonic() -> Harmonic:
         if any(version.startswith("8.") for version in versions):
             return Harmonic(program, versions)
         problem = f"`{program} sim --versions` lists no version 8"
-    raise RunError(
+    raise InputError(
         f"Gazebo Harmonic is not installed: {problem}. With ROS 2 Jazzy, run `sudo apt install "
         "ros-jazzy-gz-sim-vendor` and source /opt/ros/jazzy/setup.bash; without ROS, install "
         "gz-harmonic."
