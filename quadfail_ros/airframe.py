@@ -146,6 +146,16 @@ class Airframe:
         x, y, _ = np.transpose([rotor.position for rotor in self.rotors])
         return np.array([np.ones(4), y, -x])
 
+    @property
+    def leverage(self) -> Array:
+        """The roll and pitch acceleration that each rotor gives, in rad/s² per newton."""
+        return np.linalg.norm(np.linalg.inv(self.inertia)[:2, :2] @ self.mixer[1:], axis=0)
+
+    @property
+    def agility(self) -> float:
+        """The angular acceleration, in rad/s², when a rotor fails in hover."""
+        return float(self.leverage.mean()) * self.weight / 4.0
+
     def as_told(self) -> "Airframe":
         """The airframe as the controller knows it."""
         return replace(self, inertia=self.nominal_inertia or self.inertia, nominal_inertia=None)

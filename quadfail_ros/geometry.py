@@ -62,6 +62,11 @@ def norm(a: Vector) -> float:
 
 
 @kernel
+def unit(a: Vector) -> Vector:
+    return scale(1.0 / norm(a), a)
+
+
+@kernel
 def limit_norm(a: Vector, limit: float) -> Vector:
     """`a`, shortened to `limit` if it is longer."""
     length = norm(a)

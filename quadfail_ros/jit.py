@@ -37,7 +37,8 @@ def kernel(function: Function) -> Function:
     from numba.extending import register_jitable
 
     # Kernels allocate nothing, so they need no reference counting.
-    return cast(Function, register_jitable(_nrt=False)(function))
+    register_jitable(_nrt=False)(function)
+    return function
 
 
 def entry_point(function: Function) -> Function:
@@ -78,7 +79,7 @@ def _cache_folder() -> Path:
 def allocate(kind: type[Record]) -> list[Record]:
     """A zeroed record in a box of one. Entry points take the box: it is the faster to pass."""
     if COMPILED:
-        return cast(list[Record], np.zeros(1, _structure(kind)))
+        return cast(list[Record], np.zeros(1, _structure(cast(Any, kind))))
     return [_plain(kind)]
 
 
@@ -98,8 +99,10 @@ def _structure(kind: type) -> np.dtype:
     for name, field in _fields(kind).items():
         if hasattr(field, "__metadata__"):
             layout.append((name, float, field.__metadata__))
+        elif field in (float, int, bool):
+            layout.append((name, float if field is float else np.int64))  # all aligned alike
         else:
-            layout.append((name, field if field in (float, int, bool) else _structure(field)))
+            layout.append((name, _structure(field)))
     return np.dtype((np.record, np.dtype(layout, align=True)))
 
 

@@ -15,7 +15,10 @@ from quadfail_ros.geometry import Quad, clip
 from quadfail_ros.jit import Slot4, kernel
 from quadfail_ros.state import Array
 from quadfail_ros.vehicle import actuator_for, describe, drag_torque_of, thrust_of
-from quadfail_ros import tuning as T
+
+# Beside 1 for roll and pitch, with every torque counted as the thrust that makes it.
+THRUST_WEIGHT = 0.2
+YAW_WEIGHT = 0.02
 
 Matrices = Annotated[list[float], MASKS * 16]  # a 4×4 matrix for each set of failed rotors
 
@@ -42,8 +45,8 @@ def _fit(airframe: Airframe, failed: tuple[int, ...], yaw_ratio: float) -> tuple
     signs = [rotor.sign for rotor in airframe.rotors]
     effect = np.vstack((airframe.mixer, yaw_ratio * np.array(signs))) * live
     arm = np.linalg.norm(airframe.mixer[1:], axis=0).mean()
-    yaw_weight = 0.0 if failed or yaw_ratio == 0.0 else 0.02 / yaw_ratio
-    weights = np.diag([T.P["w_thrust"] if failed else 0.2, 1.0 / arm, 1.0 / arm, yaw_weight])
+    yaw_weight = 0.0 if failed or yaw_ratio == 0.0 else YAW_WEIGHT / yaw_ratio
+    weights = np.diag([THRUST_WEIGHT, 1.0 / arm, 1.0 / arm, yaw_weight])
     root = np.linalg.pinv(weights @ effect) * live[:, None]
     return root @ weights, root @ root.T
 

@@ -7,59 +7,80 @@ from typing import Any
 import numpy as np
 
 from quadfail_ros.airframe import Airframe
-from quadfail_ros.control.allocation import design_allocator
+from quadfail_ros.control.allocation import design_allocator, torque_per_thrust
 from quadfail_ros.control.core import Core
-from quadfail_ros.control.design import design_robust
-from quadfail_ros.control.faults import MASKS, flyable
+from quadfail_ros.control.equilibrium import hovers
+from quadfail_ros.control.faults import MASKS, flyable, rotors_of
 from quadfail_ros.jit import fill
 from quadfail_ros.state import Mode
 from quadfail_ros.vehicle import describe
-from quadfail_ros import tuning as T
 
 AFTER_FAILURE = {"continue": Mode.FLYING, "hold": Mode.HOLD, "land": Mode.LANDING}
 
-# The parts of the core that `configure` alone writes, and that a snapshot can leave out.
-SETTINGS = ("vehicle", "allocator", "paper", "gains", "flyable")
-
-# A campaign builds the same controller thousands of times.
-_allocator = lru_cache(maxsize=16)(design_allocator)
-_robust = lru_cache(maxsize=16)(design_robust)
+# The parts of the core that follow from the rest, and that a snapshot can leave out.
+SETTINGS = ("vehicle", "model", "allocator", "paper", "robust", "flyable")
 
 
-@lru_cache(maxsize=16)
-def _flyable(airframe: Airframe) -> list[float]:
-    return [float(flyable(airframe, mask)) for mask in range(MASKS)]
+def _layout(airframe: Airframe) -> dict[str, object]:
+    pairs, opposites = np.zeros((2, MASKS, 3))
+    best_loads, spins = np.zeros((2, MASKS))
+    torques = airframe.mixer[1:].T
+    for mask in range(1, MASKS):
+        failed = rotors_of(mask)
+        if flyable(airframe, mask) and (family := hovers(airframe, failed)):
+            opposite = airframe.opposite(failed[0])
+            first, second = np.delete(torques, [failed[0] - 1, opposite - 1], axis=0)
+            best = max(family, key=lambda hover: hover.margin)
+            pairs[mask, :2] = first - second
+            opposites[mask, :2] = torques[opposite - 1] * (opposite not in failed)
+            best_loads[mask], spins[mask] = best.thrusts[opposite - 1], best.spin
+    return {
+        "pair_torque": pairs.ravel().tolist(),
+        "opposite_torque": opposites.ravel().tolist(),
+        "best_load": best_loads.tolist(),
+        "spin": spins.tolist(),
+        "spin_up": abs(torque_per_thrust(airframe)) * airframe.weight / airframe.inertia[2][2],
+    }
+
+
+@lru_cache(maxsize=16)  # a campaign builds the same controller thousands of times
+def _from_airframe(airframe: Airframe) -> dict[str, Any]:
+    signature = {"hover_signature": airframe.agility}
+    return {
+        "flyable": [float(flyable(airframe, mask)) for mask in range(MASKS)],
+        "allocator": design_allocator(airframe),
+        "robust": {"layout": _layout(airframe)},
+        "estimator": {
+            "max_angular_disturbance": float(airframe.leverage.max() * airframe.thrust_limits[1])
+        },
+        "detector": signature,
+        "identifier": signature,
+    }
 
 
 def configure(core: Core, airframe: Airframe, values: Mapping[str, Any]) -> None:
     """Write the settings, and leave the controller's memory as it is."""
 
-    def named(names: str) -> dict[str, Any]:
-        return {name: values[name] for name in names.split()}
+    def copy(record: object, names: str) -> None:
+        fill(record, {name: values[name] for name in names.split()})
 
     airframe = airframe.as_told()
     describe(airframe, core.vehicle)
-    fill(core, named("odometry_timeout heading_bandwidth"))
+    describe(airframe, core.model)
+    fill(core, _from_airframe(airframe))
+
+    copy(core, "odometry_timeout heading_bandwidth")
     core.uses_paper_law = values["law"] == "paper"
-    core.period = 1.0 / values["rate"]
-    core.flyable = _flyable(airframe)
-    fill(core.allocator, _allocator(airframe))
-
-    fill(core.paper, named("k_q k_omega alpha delta tolerance k_1 k_2 a_1 b_1 a_2 b_2"))
+    core.period = core.regulator.period = 1.0 / values["rate"]
+    copy(core.paper, "k_q k_omega alpha delta tolerance k_1 k_2 a_1 b_1 a_2 b_2")
     core.paper.smooth = values["error_function"] == "smooth"
-
-    tables = _robust(airframe, values["rate"], values["attitude_bandwidth"], values["max_spin"])
-    fill(core.robust, tables | named("position_bandwidth max_speed"))
-    core.robust.t = [T.P[k] for k in T.RUN]
-
-    fill(core.flight, named("take_off_height climb_speed landing_speed ground_height spin_up_rate"))
+    copy(core.robust, "attitude_bandwidth rate_weight")
+    copy(core.robust.position, "position_bandwidth position_damping max_speed max_acceleration")
+    copy(core.robust.layout, "max_spin")
+    copy(core.flight, "take_off_height climb_speed landing_speed ground_height spin_up_rate")
     core.flight.after_failure = int(AFTER_FAILURE[values["after_failure"]])
-
-    # The angular acceleration that each newton of a rotor's thrust gives.
-    leverage = np.linalg.norm(np.linalg.inv(airframe.inertia)[:2, :2] @ airframe.mixer[1:], axis=0)
     core.estimator.delay = values["odometry_delay"]
-    core.estimator.bandwidth = T.P["obs"]
-    core.estimator.max_angular_disturbance = float(leverage.max() * airframe.thrust_limits[1])
+    core.estimator.bandwidth = values["observer_bandwidth"]
+    core.identifier.enabled = values["learn_inertia"]
     core.detector.enabled = values["detect_faults"]
     core.detector.threshold = values["detection_threshold"]
-    core.detector.hover_signature = float(leverage.mean() * airframe.weight / 4.0)

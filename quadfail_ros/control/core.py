@@ -13,6 +13,7 @@ from quadfail_ros.control.allocation import Allocator, distribute, prioritise
 from quadfail_ros.control.detection import Detector, detect, restart_detector
 from quadfail_ros.control.estimator import Estimator
 from quadfail_ros.control.faults import MASKS
+from quadfail_ros.control.identification import Identifier, apply_inertia, forget_inertia, identify
 from quadfail_ros.control.modes import (
     FAILSAFE,
     GROUNDED,
@@ -24,8 +25,9 @@ from quadfail_ros.control.modes import (
 )
 from quadfail_ros.control.motion import Motion, Target, motion_from, target_from
 from quadfail_ros.control.paper import PaperGains, paper_law
-from quadfail_ros.control.robust import RobustLaw, robust_law
-from quadfail_ros.geometry import ZERO, clip, dot, load, store
+from quadfail_ros.control.regulator import Regulator
+from quadfail_ros.control.robust import RobustGains, robust_law
+from quadfail_ros.geometry import clip, dot, store
 from quadfail_ros.jit import Slot4, kernel
 from quadfail_ros.state import GRAVITY
 from quadfail_ros.vehicle import Vehicle, actuator_for, thrust_of
@@ -42,13 +44,16 @@ QUIET_AFTER_FAULT = 0.3  # s in which no second fault is looked for
 
 
 class Core:
-    vehicle: Vehicle
+    vehicle: Vehicle  # as its file says
+    model: Vehicle  # with the inertia that has been learnt
+    identifier: Identifier
     estimator: Estimator
     detector: Detector
     flight: Flight
     allocator: Allocator
     paper: PaperGains
-    robust: RobustLaw
+    robust: RobustGains
+    regulator: Regulator
     flyable: Annotated[list[float], MASKS]
     uses_paper_law: bool
     period: float
@@ -69,9 +74,9 @@ def _fail(core: Core, rotors: int) -> None:
     core.failed |= rotors
     for rotor in range(4):
         core.estimator.effectiveness[rotor] = 0.0 if core.failed >> rotor & 1 else 1.0
-    # Until now the observer has explained the missing thrust as a disturbance.
-    store(core.estimator.angular_disturbance, ZERO)
-    store(core.robust.steady_disturbance, ZERO)
+    # Until now the missing thrust has passed for a disturbance, or for an error in inertia.
+    estimation.forget_torque(core.estimator)
+    forget_inertia(core.identifier)
     restart_detector(core.detector, QUIET_AFTER_FAULT)
     core.flight.requested = mode_after_failure(core.flight, core.flyable[core.failed] > 0.0)
 
@@ -85,8 +90,8 @@ def _start(core: Core, sample: Motion) -> None:
     estimation.assume_command(estimator, actuator_for(vehicle, lift / 4.0))
     estimation.forget_disturbances(estimator)
     estimation.adopt(estimator, sample)
-    store(core.robust.steady_disturbance, ZERO)
-    store(core.robust.trim, ZERO)
+    core.regulator.ready = False
+    forget_inertia(core.identifier)
     restart_detector(core.detector, 0.0)
 
 
@@ -95,20 +100,23 @@ def _take_sample(core: Core, sample: Motion, interval: float) -> None:
     estimator, detector = core.estimator, core.detector
     if not 0.0 < interval <= LONGEST_GAP:
         estimation.adopt(estimator, sample)
+        core.identifier.samples = 0
         restart_detector(detector, 0.0)
         return
-    rates = estimation.correct(estimator, core.vehicle, sample, interval)
+    rates = estimation.correct(estimator, core.model, sample, interval)
     on_ground = may_touch_ground(core.flight, sample.position)
     if on_ground:
-        store(estimator.angular_disturbance, ZERO)
+        estimation.forget_torque(estimator)
     if core.flight.mode == GROUNDED:
         estimation.forget_disturbances(estimator)
         estimation.adopt(estimator, sample)
+    if core.failed and not on_ground and core.identifier.enabled:
+        identify(core.identifier, core.vehicle, estimator.delayed_rotors, rates, interval)
     if on_ground or not detector.enabled:
         restart_detector(detector, 0.0)
         return
     sample = Motion(sample.position, sample.velocity, sample.rotation, rates)
-    found = detect(detector, core.vehicle, estimator, sample, interval, core.failed)
+    found = detect(detector, core.model, estimator, sample, interval, core.failed)
     if found:
         core.detected |= found
         _fail(core, found)
@@ -126,21 +134,22 @@ def _heading_torque(core: Core, motion: Motion, target: Target) -> float:
     wanted = (bandwidth * 0.5 * clip(error, -1.0, 1.0) + target.heading_rate) * max(axis[2], 0.0)
     acceleration = 2.0 * bandwidth * (wanted - motion.rates[2])
     if not core.uses_paper_law:
-        acceleration -= core.robust.steady_disturbance[2]
+        acceleration -= core.estimator.steady_disturbance[2]
     torque = core.vehicle.inertia[8] * acceleration
     torque += core.vehicle.rotational_linear_drag[2] * wanted
     return clip(torque, -core.allocator.max_yaw_torque, core.allocator.max_yaw_torque)
 
 
 @kernel
-def _fly(core: Core, motion: Motion, target: Target, step: float) -> tuple[float, bool]:
+def _fly(core: Core, motion: Motion, target: Target) -> tuple[float, bool]:
     """Leave the rotors' thrusts in the allocator. Returns Ψ, and whether a limit was met."""
-    vehicle, allocator, failed = core.vehicle, core.allocator, core.failed
+    vehicle, allocator, failed = core.model, core.allocator, core.failed
     if core.uses_paper_law:
-        thrust, torque, error = paper_law(core.paper, vehicle, motion, target)
+        thrust, torque, error = paper_law(core.paper, core.vehicle, motion, target)
+        core.regulator.ready = False
     else:
         thrust, torque, error = robust_law(
-            core.robust, vehicle, core.estimator, failed, motion, target, step
+            core.robust, core.regulator, vehicle, core.estimator, failed, motion, target
         )
     yaw = 0.0 if failed else _heading_torque(core, motion, target)
     distribute(allocator, failed, (thrust, torque[0], torque[1], yaw))
@@ -163,13 +172,14 @@ def tick(
     result: list[float],
 ) -> None:
     """`state` is a `State.row()`, read only if `sampled`; `reference` is a `Reference.row()`."""
-    vehicle, estimator, flight = core.vehicle, core.estimator, core.flight
+    vehicle, estimator, flight = core.model, core.estimator, core.flight
     sample = motion_from(state)
     if core.announced & ~core.failed:
         _fail(core, core.announced)
     if sampled and (time < core.time or not core.started):
         _start(core, sample)
         core.started, core.time, core.sample_time = True, time - core.period, time
+    apply_inertia(core.identifier, core.vehicle, core.model)
     step = clip(time - core.time, 0.0, LONGEST_STEP)
     if step > 0.0:
         estimation.predict(estimator, vehicle, time, step)
@@ -184,12 +194,12 @@ def tick(
     if blind:
         target = failsafe_target(flight, motion)
     else:
-        reachable_spin = 0.8 * abs(core.robust.spin[core.failed])
+        reachable_spin = 0.8 * abs(core.robust.layout.spin[core.failed])
         target = guide(flight, motion, target_from(reference), reachable_spin, step)
 
     error, saturated = 0.0, False
     if flight.mode != GROUNDED:
-        error, saturated = _fly(core, motion, target, step)
+        error, saturated = _fly(core, motion, target)
     for rotor in range(4):
         thrust = core.allocator.thrusts[rotor]
         if flight.mode == GROUNDED or core.failed >> rotor & 1:

@@ -9,17 +9,17 @@ carries weight, slows the spin, and has thrust to give up as well as to add.
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
 from quadfail_ros.airframe import ROTORS, Airframe
+from quadfail_ros.control.lean import MAX_LEAN, MOST_LOAD, beyond_the_pair, opposite_load
 from quadfail_ros.geometry import clip
 from quadfail_ros.state import Array
 from quadfail_ros.vehicle import describe, drag_torque_of
-from quadfail_ros import tuning as T
 
 FASTEST_SPIN = 200.0  # rad/s, taken as the spin of an airframe that has no yaw drag
-SPIN_HEADROOM = 0.9  # of max_spin, to aim for
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class SpinningHover:
 def hovers(airframe: Airframe, failed: tuple[int, ...]) -> tuple[SpinningHover, ...]:
     """The family of hovers, by rising load on the opposite rotor, as far as they exist."""
     opposite = airframe.opposite(failed[0])
-    loads = [0.0] if opposite in failed else np.linspace(0.0, 0.3, 31).tolist()
+    loads = [0.0] if opposite in failed else np.linspace(0.0, MOST_LOAD, 31).tolist()
     found = (_hover(airframe, failed, opposite, load) for load in loads)
     return tuple(hover for hover in found if hover)
 
@@ -51,15 +51,15 @@ def spinning_hover(
     if not family:
         return None
     opposite = airframe.opposite(failed[0]) - 1
-    low, high = airframe.thrust_limits
-    strongest = max(family, key=lambda hover: hover.margin)
-    for hover in family:
-        can_give_up = hover.thrusts[opposite] - low >= T.P["reserve"] * airframe.weight
-        slow = abs(hover.spin) <= SPIN_HEADROOM * max_spin
-        spare = hover.margin >= min(0.2, strongest.margin)
-        if slow and spare and (can_give_up or hover.tilt >= T.P["easy_tilt"]):
+    vehicle = describe(airframe)
+    best_load = max(family, key=lambda hover: hover.margin).thrusts[opposite]
+    for_lift = min(beyond_the_pair(vehicle, airframe.weight), best_load)
+    for hover, following in pairwise(family):
+        stiffness = following.thrusts[opposite] / math.tan(following.tilt)
+        spin_share = abs(hover.spin) / math.cos(hover.tilt) / max_spin
+        if hover.thrusts[opposite] >= opposite_load(vehicle, stiffness, for_lift, spin_share):
             return hover
-    return strongest
+    return family[-1]
 
 
 def _hover(
@@ -87,7 +87,7 @@ def _hover(
     for _ in range(30):
         p, q, spin = rates_at(tilt).tolist()
         tilt, previous = math.atan2(math.hypot(p, q), abs(spin)), tilt
-        if tilt > T.P["max_tilt"]:
+        if tilt > math.atan(MAX_LEAN):
             return None
         if abs(tilt - previous) < 1e-6:
             break

@@ -36,6 +36,7 @@ HISTORY = 64  # commands; enough for the longest delay at the highest rate
 POSITION_BANDWIDTH = 20.0  # rad/s
 FORCE_BANDWIDTH = 8.0
 ATTITUDE_BANDWIDTH = 40.0
+STEADY_BANDWIDTH = 1.5
 MAX_LIFT_ERROR = 0.5
 
 # A clipped gyro reads less than the attitude turns. Believe that only where clipping is plausible.
@@ -68,6 +69,7 @@ class Estimator:
     rotation: Slot9
     rates: Slot3
     angular_disturbance: Slot3  # rad/s², body frame
+    steady_disturbance: Slot3  # the same, smoothed
     lift_error: float  # the fraction by which thrust accelerates it more than the model says
     push: Slot3  # m/s², world frame, horizontal
     gyro_shortfall: Slot3  # what the attitude says the gyro misses
@@ -102,8 +104,14 @@ def adopt(estimator: Estimator, motion: Motion) -> None:
 
 
 @kernel
-def forget_disturbances(estimator: Estimator) -> None:
+def forget_torque(estimator: Estimator) -> None:
     store(estimator.angular_disturbance, ZERO)
+    store(estimator.steady_disturbance, ZERO)
+
+
+@kernel
+def forget_disturbances(estimator: Estimator) -> None:
+    forget_torque(estimator)
     store(estimator.gyro_shortfall, ZERO)
     store(estimator.push, ZERO)
     estimator.lift_error = 0.0
@@ -218,7 +226,11 @@ def correct(estimator: Estimator, vehicle: Vehicle, sample: Motion, interval: fl
     gain, rate_gain = _tracking_gains(estimator.bandwidth, interval)
     store(estimator.rates, add_scaled(rates, gain, miss))
     disturbance = add_scaled(load(estimator.angular_disturbance), rate_gain, miss)
-    store(estimator.angular_disturbance, limit_norm(disturbance, estimator.max_angular_disturbance))
+    disturbance = limit_norm(disturbance, estimator.max_angular_disturbance)
+    store(estimator.angular_disturbance, disturbance)
+    steady = load(estimator.steady_disturbance)
+    gain = STEADY_BANDWIDTH * interval
+    store(estimator.steady_disturbance, add_scaled(steady, gain, subtract(disturbance, steady)))
 
     position, velocity = load(estimator.position), load(estimator.velocity)
     gain = 1.0 - math.exp(-POSITION_BANDWIDTH * interval)

@@ -169,7 +169,7 @@ def force_law(
     acceleration: Vector,
     jerk: Vector,
 ) -> VectorJet:
-    """f̂ = σ̄(e_x, e_v) + m·(ẍ_d + g·e₃). Its derivatives need the vehicle's acceleration and jerk."""
+    """f̂ = σ̄(e_x, e_v) + m·(ẍ_d + g·e₃). Its derivatives need the body's acceleration and jerk."""
     e_x = subtract(motion.position, target.position)
     e_v = subtract(motion.velocity, target.velocity)
     e_a = subtract(acceleration, target.acceleration)

@@ -17,6 +17,10 @@ from quadfail_ros.errors import InputError
 Value = bool | float | str
 
 DEFAULT_RATE = 500.0
+POSITION_SHARE = 0.15
+TYPICAL_BANDWIDTH = 17.0
+AGILITY_POWER = 0.33
+LAG_POWER = 0.27
 
 
 @dataclass(frozen=True)
@@ -84,6 +88,17 @@ def _paper_k2(airframe: Airframe, values: Mapping[str, Any]) -> float:
     return (3.0 - math.sqrt(discriminant)) / (2.0 * mass)
 
 
+def _attitude_bandwidth(airframe: Airframe, values: Mapping[str, Any]) -> float:
+    """Scaled from a typical vehicle, which has an agility of 60 rad/s² and 45 ms of lag in all."""
+    lag = airframe.propulsion.lag + values["odometry_delay"] + 1.0 / values["rate"] + 0.014
+    scale = (airframe.as_told().agility / 60.0) ** AGILITY_POWER / (lag / 0.045) ** LAG_POWER
+    return round(min(max(TYPICAL_BANDWIDTH * scale, 4.0), 30.0), 1)
+
+
+def _position_bandwidth(_: Airframe, values: Mapping[str, Any]) -> float:
+    return round(POSITION_SHARE * values["attitude_bandwidth"], 2)
+
+
 # fmt: off
 GROUPS: dict[str, tuple[Parameter, ...]] = {
     "General": (
@@ -123,16 +138,28 @@ GROUPS: dict[str, tuple[Parameter, ...]] = {
         Parameter("spin_up_rate",
                   "After a failure, hold position until the spin reaches this. 0 does not wait.",
                   0.0, (0.0, 100.0), "rad/s"),
-        Parameter("max_speed", "The speed at which a distant target is approached.",
-                  5.0, (0.1, 50.0), "m/s"),
         Parameter("heading_bandwidth", "How quickly the heading is corrected, on four rotors.",
                   3.0, (0.0, 20.0), "rad/s"),
     ),
     "The robust law": (
-        Parameter("position_bandwidth", "The natural frequency of the position loop.",
-                  2.0, (0.1, 10.0), "rad/s"),
         Parameter("attitude_bandwidth", "The natural frequency of the reduced-attitude loop.",
-                  12.0, (2.0, 40.0), "rad/s"),
+                  Derived("from the airframe's agility and lag", _attitude_bandwidth),
+                  (2.0, 40.0), "rad/s"),
+        Parameter("rate_weight", "The cost of a body-rate error, beside that of the attitude's. "
+                  "Higher is more damped.",
+                  0.32, (0.0, 10.0)),
+        Parameter("position_bandwidth", "The natural frequency of the position loop.",
+                  Derived(f"{POSITION_SHARE:g} × attitude_bandwidth", _position_bandwidth),
+                  (0.1, 10.0), "rad/s"),
+        Parameter("position_damping", "The damping ratio of the position loop.",
+                  0.76, (0.2, 3.0)),
+        Parameter("max_speed", "The speed at which a distant target is approached.",
+                  5.0, (0.1, 50.0), "m/s"),
+        Parameter("max_acceleration", "The most that a horizontal error is corrected with.",
+                  7.9, (0.1, 30.0), "m/s²"),
+        Parameter("observer_bandwidth", "How quickly unmodelled torque is found and cancelled.",
+                  60.0, (5.0, 300.0), "rad/s"),
+        Parameter("learn_inertia", "After a failure, fit the inertia tensor to the motion.", True),
         Parameter("max_spin", "The steady spin to stay under, where the airframe allows.",
                   30.0, (1.0, 200.0), "rad/s"),
     ),

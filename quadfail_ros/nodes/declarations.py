@@ -62,7 +62,8 @@ def reference_page() -> str:
 def _row(parameter: Parameter) -> str:
     default = parameter.default
     if parameter.limits:
-        allowed = "{:g} to {:g} {}".format(*parameter.limits, parameter.unit).rstrip()
+        low, high = parameter.limits
+        allowed = f"{low:g} to {high:g} {parameter.unit}".rstrip()
     else:
         choices = parameter.choices or (("true", "false") if parameter.type is bool else ())
         allowed = ", ".join(f"`{choice}`" for choice in choices) or "text"

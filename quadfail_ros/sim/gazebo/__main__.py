@@ -43,7 +43,9 @@ def generate(arguments: argparse.Namespace) -> None:
 
 def compare(arguments: argparse.Namespace) -> None:
     """Fly scenarios in every simulator that is here, and print how far apart they get."""
-    scenarios = [load_scenario(name) for name in arguments.scenario or resources.shipped("scenarios")]
+    scenarios = [
+        load_scenario(name) for name in arguments.scenario or resources.shipped("scenarios")
+    ]
     simulators = [BUILTIN]
     for simulator in SIMULATORS:
         if reason := gazebo.unavailable_reason(simulator):

@@ -1,0 +1,170 @@
+"""Which body axis to spin about, once a rotor has failed.
+
+The failed rotor's two neighbours, the pair, can turn the body either way about one axis, a. About
+the other, b, only the opposite rotor acts, and a fixed-pitch one can push but never pull. The one
+brake on the rate about b is the gyroscopic coupling G. Leaning the spin axis away from the thrust
+axis puts that brake to work in two ways:
+
+- A steady lean loads the opposite rotor. It then carries weight, slows the spin, and has thrust to
+  give up as well as to add.
+- While G is weak, as it is early in the spin-up, a rate about b cannot be removed quickly. The
+  axis leans to take that rate in, and a rate about a drains it through what coupling there is.
+"""
+
+import math
+from typing import Annotated, NamedTuple
+
+from quadfail_ros.control.faults import MASKS
+from quadfail_ros.geometry import (
+    UP,
+    ZERO,
+    Matrix,
+    Vector,
+    add,
+    add_scaled,
+    apply,
+    apply_transpose,
+    clip,
+    dot,
+    load,
+    load_matrix,
+    norm,
+    scale,
+    subtract,
+    unit,
+)
+from quadfail_ros.jit import kernel
+from quadfail_ros.state import GRAVITY
+from quadfail_ros.vehicle import Vehicle
+
+# Like the other constants of the robust law, these were fitted once, over random airframes.
+MAX_LEAN = 0.49  # a tangent
+RESERVE = 0.12  # of the weight, for the opposite rotor to be able to give up
+RESERVE_WORTH = 0.18  # of the most useful lean, that the reserve may take
+PAIR_HEADROOM = 0.05  # of the pair's thrust, left for steering before the opposite rotor helps
+SPIN_BAND = 0.1  # of max_spin, over which the load rises to slow the spin
+MOST_LOAD = 0.3  # of the weight
+
+LOADED = 0.31  # of the weight: with this to give up, the opposite rotor counts as two-sided
+EASE_LOADED = 0.35  # how freely the regulator uses it then, beside the pair's 1
+EASE_UNLOADED = 0.0045
+
+WEAK_COUPLING = 6.1  # rad/s
+TAKEN_IN = 0.83  # of the excess rate about b
+DRAIN_RATE = 1.2  # 1/s
+DRAIN_PAST = 2.1  # rad/s beyond zero, to where the opposite rotor can act
+DRAIN_FLOOR = 0.83  # rad/s of coupling, below which draining is given up
+STEEPEST_DRAIN = 2.1  # the rate about a, per unit of the rate about b
+SPIN_FORESIGHT = 1.5  # s of spin-up that the lean counts on
+LEAST_SPIN = 7.3  # rad/s
+HELD_AT_ONCE = 0.28  # of the rates taken in, asked for before that spin is reached
+
+PerMask = Annotated[list[float], MASKS]
+VectorPerMask = Annotated[list[float], 3 * MASKS]
+
+
+class Layout:
+    """What is left of the airframe, for each set of failed rotors. Zero where that cannot spin."""
+
+    pair_torque: VectorPerMask  # per newton of difference in thrust
+    opposite_torque: VectorPerMask  # per newton
+    best_load: PerMask  # N on the opposite rotor, in the hover with the most thrust to spare
+    spin: PerMask  # rad/s, in steady hover
+    spin_up: float  # rad/s², from rest
+    max_spin: float
+
+
+class Lean(NamedTuple):
+    axis: Vector  # to spin about, in the body frame
+    rates: Vector  # the roll and pitch rates that go with it
+    drain: Vector  # the coupling's acceleration that the rotors must leave uncancelled
+    ease: Vector  # of the rotors' roll and pitch torque; see `regulator.Problem`
+
+
+@kernel
+def opposite_load(vehicle: Vehicle, stiffness: float, for_lift: float, spin_share: float) -> float:
+    """The thrust to put on the opposite rotor, which a lean of 1 loads by `stiffness`.
+
+    `spin_share` is the spin over max_spin. Past a lean of stiffness/weight, more lean would
+    lose lift and add spin.
+    """
+    weight = vehicle.mass * GRAVITY
+    useful = stiffness * stiffness / weight
+    reserve = vehicle.min_thrust + min(RESERVE * weight, RESERVE_WORTH * useful)
+    for_spin = MOST_LOAD * weight * clip((spin_share - 1.0) / SPIN_BAND + 1.0, 0.0, 1.0)
+    return max(reserve, min(max(for_lift, for_spin), useful))
+
+
+@kernel
+def beyond_the_pair(vehicle: Vehicle, thrust: float) -> float:
+    """How much of a thrust the pair cannot give while it also steers."""
+    return thrust - 2.0 * (1.0 - PAIR_HEADROOM) * vehicle.max_thrust
+
+
+@kernel
+def _outer(direction: Vector) -> Vector:
+    return (direction[0] ** 2, direction[0] * direction[1], direction[1] ** 2)
+
+
+@kernel
+def _take_in(
+    excess: float, drive: float, from_a: float, from_b: float, one_sided: bool
+) -> tuple[float, float]:
+    """The rates to hold about a and b, where ω̇_b = from_a·ω_a + from_b·excess + drive."""
+    weakness = 1.0 / (1.0 + (from_a / WEAK_COUPLING) ** 4)
+    to_drain = max(excess + DRAIN_PAST, 0.0) if one_sided else excess
+    braking = max(from_b + DRAIN_RATE, 0.0) * to_drain + drive
+    limit = STEEPEST_DRAIN * abs(to_drain)
+    about_a = clip(-braking * from_a / (from_a * from_a + DRAIN_FLOOR**2), -limit, limit)
+    return weakness * about_a, weakness * TAKEN_IN * (max(excess, 0.0) if one_sided else excess)
+
+
+@kernel
+def choose_lean(
+    layout: Layout,
+    vehicle: Vehicle,
+    failed: int,
+    rates: Vector,
+    coupling: Matrix,
+    imbalance: Vector,
+    thrust: float,
+) -> Lean:
+    """`imbalance` is the body's angular acceleration were it to spin about its thrust axis."""
+    if layout.spin[failed] == 0.0:
+        return Lean(UP, ZERO, ZERO, (1.0, 0.0, 1.0))
+    spin, weight = rates[2], vehicle.mass * GRAVITY
+    compliance = load_matrix(vehicle.inverse_inertia)
+    x, y, _ = apply(compliance, load(layout.pair_torque, 3 * failed))
+    a = unit((x, y, 0.0))
+    x, y, _ = apply(compliance, load(layout.opposite_torque, 3 * failed))
+    leverage = a[0] * y - a[1] * x  # rad/s² about b, for each newton of the opposite rotor
+    b, leverage = scale(math.copysign(1.0, leverage), (-a[1], a[0], 0.0)), abs(leverage)
+    slope = apply_transpose(coupling, b)  # ω̇_b = slope·w
+
+    lean, push, ease, drive = ZERO, ZERO, _outer(a), 0.0
+    if leverage > 0.0:
+        push = (x / leverage, y / leverage, 0.0)
+        stiffness = norm(slope) * abs(spin) / leverage + 1e-9
+        for_lift = min(beyond_the_pair(vehicle, thrust), layout.best_load[failed])
+        wanted = opposite_load(vehicle, stiffness, for_lift, norm(rates) / layout.max_spin)
+        # A rotor that can pull takes up a small imbalance by itself.
+        offset, slack = dot(imbalance, b) / leverage, 0.25 * max(-vehicle.min_thrust, 0.0)
+        limit = stiffness * min(MAX_LEAN, stiffness / weight)
+        balanced = clip(wanted + offset - clip(offset, -slack, slack), -limit, limit)
+        lean = scale(-balanced * spin / (leverage * stiffness * stiffness), slope)
+        to_give_up = balanced - offset - vehicle.min_thrust
+        loaded = clip(to_give_up / (LOADED * weight), 0.0, 1.0)
+        ease = add_scaled(ease, EASE_UNLOADED + loaded * EASE_LOADED, _outer(push))
+        drive = leverage * max(-to_give_up, 0.0)
+        if vehicle.min_thrust < 0.0:
+            return Lean(unit(add(lean, UP)), scale(spin, lean), ZERO, ease)
+
+    held = scale(spin, lean)
+    excess = dot(subtract(rates, held), b)
+    about_a, about_b = _take_in(excess, drive, dot(slope, a), dot(slope, b), leverage > 0.0)
+    taken = add_scaled(scale(about_a, a), about_b, b)
+    sense = math.copysign(1.0, layout.spin[failed])
+    soon = sense * max(sense * spin + SPIN_FORESIGHT * layout.spin_up, LEAST_SPIN)
+    lean = add_scaled(lean, 1.0 / soon, taken)
+    taken = scale(HELD_AT_ONCE + (1.0 - HELD_AT_ONCE) * spin / soon, taken)
+    return Lean(unit(add(lean, UP)), add(held, taken), scale(dot(slope, taken), push), ease)
