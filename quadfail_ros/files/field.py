@@ -17,7 +17,8 @@ from typing import Any
 from quadfail_ros.errors import InputError
 from quadfail_ros.files.limits import FORMAT_VERSION
 
-_DECIMAL = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+# Atomic, so that an exponent is never taken for a unit.
+_DECIMAL = r"(?>[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
 _NUMBER = re.compile(_DECIMAL)
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+(?:[eE][-+]?[0-9]+)?")
@@ -95,6 +96,10 @@ class Field:
             yield
         except InputError as error:
             raise self.error(str(error)) from None
+
+    @property
+    def is_empty(self) -> bool:
+        return self.node.value is None
 
     @property
     def is_mapping(self) -> bool:
@@ -207,7 +212,9 @@ class Field:
                 f"version {FORMAT_VERSION}",
                 "Upgrade quadfail_ros.",
             )
-        return self.mapping(required, [*optional, "version"])
+        # A section whose lines are all commented out is as good as absent.
+        entries = self.mapping(required, [*optional, "version"]).items()
+        return {key: each for key, each in entries if key in required or not each.is_empty}
 
     def plain(self) -> Any:
         """Return plain Python data, for values whose type is checked elsewhere."""

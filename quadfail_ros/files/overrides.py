@@ -32,13 +32,14 @@ def states(document: Field, key: str) -> bool:
     """Whether the document has a value at a key such as ``sensors.delay``."""
     first, _, rest = key.partition(".")
     entry = document.entries().get(first)
-    return entry is not None and (not rest or states(entry, rest))
+    return entry is not None and not entry.is_empty and (not rest or states(entry, rest))
 
 
 def _put(node: Node | None, steps: list[str], value: Field) -> Node:
     if not steps:
         return replace(value.node, source=value.source)
-    node = node or Node({}, value.node.line, source=value.source)
+    if node is None or node.value is None:
+        node = Node({}, value.node.line, source=value.source)
     step, rest = steps[0], steps[1:]
     if step.startswith("["):
         items = list(node.value) if isinstance(node.value, list) else []
