@@ -84,7 +84,7 @@ class FlightRun:
         except (InputError, RunError) as error:
             ending = f"The flight ended at {progress.flown:.1f} of {scenario.duration:g} s"
             if _save_bag(folder / "bag"):
-                ending += f"; what was flown is in {folder / 'bag'}"
+                ending += f", and is recorded that far: see it with `quadfail report {folder}`"
             raise type(error)(f"{error}. {ending}") from None
         return folder
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from quadfail_ros import messages, topics
 from quadfail_ros.control.pilot import Pilot
-from quadfail_ros.errors import InputError, RunError
+from quadfail_ros.errors import InputError
 from quadfail_ros.sim.scenario import Scenario
 from quadfail_ros.topics import Topic
 
@@ -44,8 +44,7 @@ class DirectLink:
 
     def receive(self) -> Sequence[float]:
         command = self._pilot.odometry(self._sample)
-        if command is None:
-            raise RunError(f"the controller refused the sample at {self._sample.stamp / 1e9:g} s")
+        assert command is not None, "a sound sample at the controller's rate triggers a tick"
         return command.actuators.tolist()
 
     def close(self) -> None:

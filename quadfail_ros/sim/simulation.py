@@ -9,14 +9,13 @@ import numpy as np
 from quadfail_ros import messages, topics
 from quadfail_ros.airframe import ROTORS
 from quadfail_ros.cdr import NANOSECONDS
+from quadfail_ros.control.pilot.guard import flaw
 from quadfail_ros.errors import InputError, RunError
 from quadfail_ros.sim.plant import Plant
 from quadfail_ros.sim.scenario import Event, Scenario
 from quadfail_ros.sim.sensors import Sensors
 from quadfail_ros.state import State
 from quadfail_ros.topics import Topic
-
-DIVERGED = 1e7  # the sum of a sample's numbers, in SI units, that no flight reaches
 
 
 class ControllerLink(Protocol):
@@ -74,8 +73,8 @@ class Simulation:
             self._apply(self._events.popleft(), controller)
         truth = self.plant.state
         sample = self.odometry(self._sensors.measure(truth))
-        if not sum(map(abs, sample.numbers)) < DIVERGED:
-            raise RunError(f"the simulation diverged at {self.time:g} s")
+        if reason := flaw(sample, None):  # the controller would drop it, and never answer
+            raise RunError(f"the simulated state diverged at {self.time:g} s: {reason}")
         data = messages.encode_odometry(sample)
         controller.send(sample, data)
         # A controller in another process is at work now, so these two cost no time.
