@@ -129,8 +129,7 @@ class Stranger:
     def publish(self, topic, data):
         if topic not in self.publishers:
             publisher = self.publishers[topic] = self.publisher(topic, latched=False)
-            if topic is not topics.CLOCK:
-                self.until(publisher.get_subscription_count)
+            self.until(publisher.get_subscription_count)
         self.publishers[topic].publish(data)
         self.traffic.append((topic, data))
 
@@ -195,10 +194,11 @@ def stranger(folder, *arguments, name="controller_node", start=True):
 class Flight:
     """A vehicle in lockstep with the node. A new one is a simulator's reset: time goes back to 0.
 
-    `sensor(tick, odometry)` gives the samples to publish on a tick.
+    `sensor(tick, odometry)` gives the samples to publish on a tick. /clock goes "before" or
+    "after" them, or with None not at all. After them, no delay in this process can cost a sample.
     """
 
-    def __init__(self, them, *settings, sensor=None, clock=True):
+    def __init__(self, them, *settings, sensor=None, clock="after"):
         self.them, self.clock = them, clock
         self.sensor = sensor or (lambda _, odometry: [odometry])
         self.scenario = load_scenario("hover_failure", settings)
@@ -227,10 +227,10 @@ class Flight:
         """Publish one tick's time and samples, and return the command with its stamp."""
 
         def send():
-            if self.clock:
-                self.them.publish(topics.CLOCK, messages.encode_time(stamp))
-            for sample in samples:
-                self.them.publish(topics.ODOM, messages.encode_odometry(sample))
+            odometry = [(topics.ODOM, messages.encode_odometry(sample)) for sample in samples]
+            clock = [(topics.CLOCK, messages.encode_time(stamp))] if self.clock else []
+            for message in clock + odometry if self.clock == "before" else odometry + clock:
+                self.them.publish(*message)
 
         self.them.commands.pop(stamp, None)
         send()

@@ -40,10 +40,11 @@ def lossy(seed):
 
 @pytest.mark.parametrize("sensor", [slow_and_jittery, lossy])
 def test_commands_keep_their_rate_and_the_vehicle_recovers(them, sensor):
-    flight = Flight(them, sensor=sensor(1)).fly(0.5)
+    flight = Flight(them, sensor=sensor(1), clock="before").fly(0.5)
     flight.fail(4)
     flight.fly(3.0)
-    assert sorted(set(them.stamps)) == [tick * TICK for tick in range(flight.tick)]
+    stamps = sorted(stamp for stamp in them.commands if stamp < 10**12)
+    assert stamps == [tick * TICK for tick in range(flight.tick)]
     assert flight.error() < RECOVERED
     assert them.status(WARN, "rotor 4 has failed", loop_rate="500.0", failed_rotors="4")
     assert them.detected in ([], [0])
@@ -222,9 +223,10 @@ def test_a_restarted_controller_finds_the_fault_again(tmp_path):
         assert flight.error(place) < RECOVERED
 
 
-def test_a_latched_fault_and_slow_odometry_on_the_wall_clock(tmp_path):
+def test_latched_faults_and_slow_odometry_on_the_wall_clock(tmp_path):
     with stranger(tmp_path, start=False) as them:
-        them.publisher(topics.FAULT, latched=True).publish(messages.encode_int32(2))
+        for rotor, reliable in ((2, True), (4, False)):
+            them.publisher(topics.FAULT, reliable=reliable).publish(messages.encode_int32(rotor))
         them.start()
         sample = messages.Odometry(0, "", "", (0, 0, 3), messages.LEVEL, (0, 0, 0), (0, 0, 0))
         while len(them.stamps) < 500:
@@ -234,19 +236,20 @@ def test_a_latched_fault_and_slow_odometry_on_the_wall_clock(tmp_path):
             time.sleep(0.01)
             them.spinner.spin_once(0.0)
         assert np.median(np.diff(them.stamps)) == pytest.approx(TICK, rel=0.01)
-        assert them.status(failed_rotors="2", detected_rotors="")
+        assert them.status(failed_rotors="2 4", detected_rotors="")
         assert them.status(ERROR, "odometry has stopped")
         seen = len(them.stamps)
         them.until(lambda: len(them.stamps) > seen + 100)
 
 
 def test_a_simulator_with_no_clock_may_pause_and_its_flight_still_repeats(tmp_path):
-    with stranger(tmp_path) as them:
+    with stranger(tmp_path, "-p", "odometry_timeout:=5") as them:
 
         def fly(pause):
-            flight = Flight(them, "start.velocity=[1, 0, 0]", clock=False).fly(0.1)
+            flight = Flight(them, "start.velocity=[1, 0, 0]", clock=None).fly(0.1)
             if pause:
-                them.status(ERROR, "odometry has stopped")
+                with them.tuned(odometry_timeout=0.25):
+                    them.status(ERROR, "odometry has stopped")
             flight.fail(4)
             return flight.fly(0.1)["command"].tolist()
 

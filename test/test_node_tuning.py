@@ -52,6 +52,13 @@ def test_every_parameter_is_described_and_ranged(them):
     }
 
 
+def test_use_sim_time_can_be_turned_off_and_on(them):
+    with them.tuned(use_sim_time=False):
+        assert them.get("use_sim_time") == {"use_sim_time": False}
+    flight = Flight(them, sensor=lambda tick, odometry: [odometry] * (tick == 0)).fly(0.1)
+    assert flight.error() < 0.01
+
+
 def test_whole_numbers_and_exponents_are_numbers(them):
     assert all(result.successful for result in them.set(k_q=2, delta="1e-3"))
     assert repr(them.get("k_q", "delta")) == "{'k_q': 2.0, 'delta': 0.001}"

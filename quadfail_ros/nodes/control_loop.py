@@ -5,6 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from functools import partial
+from itertools import product
 from typing import Any
 
 from rclpy.node import Node
@@ -218,7 +219,7 @@ class ControlLoop:
     def _listen_to_all(
         self, topic: Topic, decode: Callable[[bytes], Any], act: Callable[[Any], None]
     ) -> None:
-        """No one profile hears every publisher at its best, so use three, and drop the copies."""
+        """No one profile hears every publisher at its best, so use all four, and drop the copies."""
         seen: deque[tuple[int, int]] = deque(maxlen=64)
 
         def hear(data: bytes, info: Mapping[str, Any]) -> None:
@@ -230,7 +231,7 @@ class ControlLoop:
                 except InputError as error:
                     self._pilot.refuse(topic, error)
 
-        for reliable, latched in ((True, True), (True, False), (False, False)):
+        for reliable, latched in product((True, False), repeat=2):
             self._listen(topic, hear, qos(topic, reliable=reliable, latched=latched))
 
     def _write_log(self) -> None:

@@ -33,6 +33,8 @@ class Executive:
         self.controller = FlightController(airframe, **parameters)
         self.parameters = self.controller.parameters
         self._reference = reference
+        if reference:
+            reference.at(0.0)  # a spline is fitted on first use, which must not be in a tick
         self._description = {
             "airframe": airframe_to_mapping(airframe),
             "reference": reference and reference_to_mapping(reference),
