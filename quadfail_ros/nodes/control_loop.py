@@ -219,7 +219,7 @@ class ControlLoop:
     def _listen_to_all(
         self, topic: Topic, decode: Callable[[bytes], Any], act: Callable[[Any], None]
     ) -> None:
-        """No one profile hears every publisher at its best, so use all four, and drop the copies."""
+        """No one profile hears every publisher at its best, so use all four and drop the copies."""
         seen: deque[tuple[int, int]] = deque(maxlen=64)
 
         def hear(data: bytes, info: Mapping[str, Any]) -> None:
