@@ -30,8 +30,8 @@ def find(kind: str, name_or_path: str | Path, relative_to: Path | None = None) -
     if os.path.isfile(path):  # noqa: PTH113  (Path.is_file raises on an overlong name)
         return path
     names = shipped(kind)
-    if str(name_or_path) in names:
-        return share_directory() / "config" / kind / f"{name_or_path}.yaml"
+    if (name := str(name_or_path).lower()) in names:
+        return share_directory() / "config" / kind / f"{name}.yaml"
     raise InputError(
         f"{name_or_path}: no such file, and not one of the shipped {kind} ({', '.join(names)})"
     )

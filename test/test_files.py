@@ -70,6 +70,7 @@ def test_encoding_changes_nothing(tmp_path, kind, saved):
         ("scenarios", "version: 1\n", ""),
         ("scenarios", "0.004", "4E-3"),
         ("scenarios", "never", "Never"),
+        ("scenarios", "hummingbird", "Hummingbird"),
         ("scenarios", "criteria:", "model_error:\n  # mass: 2\ncriteria:"),
         ("campaigns", "flights: 1000", "flights: 1e3"),
     ],
@@ -103,6 +104,7 @@ AIRFRAME_MISTAKES = [
     ("min_speed: 0.0", "min_speed: 900", "fixed_pitch.min_speed: must be under max_speed"),
     ("up: 0.0125", "up: 12.5", "12.5 ms is 0.0125"),
     ("  linear:", "\tlinear:", "a tab is not allowed"),
+    ("# AscTec", "```yaml\n#", "line 1: a Markdown code fence is not YAML"),
     ("name:", "version: 2\nnovelty: 1\nname:", "version: the file is of version 2"),
 ]
 SCENARIO_MISTAKES = [

@@ -12,6 +12,22 @@ from quadfail_ros.sim.survival import RotorLoss, Trial
 
 GOOD_MARGIN = 0.15  # of thrust: what a battery's sag, or an error in the file, can take away
 
+# Far outside what has been built, so that only a wrong unit passes them.
+MOST_LIFT = 30.0  # times the weight
+USUAL_INERTIA = (0.02, 10.0)  # about z, as a multiple of mass·arm²
+USUAL_TORQUE = (0.005, 1.0)  # of a rotor, as a multiple of thrust·arm
+
+
+def verdict(trial: Trial, losses: Sequence[RotorLoss], has_advice: bool) -> str:
+    """The answer to "will my vehicle survive?", in one line."""
+    if doomed := [loss for loss in losses if not loss.survives]:
+        return f"NO: it does not survive the loss of {named(doomed)}."
+    fall = max(loss.fall for loss in losses)
+    survives = f"it survives the loss of any one rotor, and falls up to {metres(fall)}."
+    if fall > trial.height:
+        return f"ONLY FROM HIGH ENOUGH: {survives}"
+    return f"YES: {survives}{' But see what to change.' * has_advice}"
+
 
 def theorems(trial: Trial, losses: Sequence[RotorLoss]) -> Iterator[str]:
     """Whether the gains of the paper's law meet each theorem's conditions."""
@@ -45,15 +61,50 @@ def theorems(trial: Trial, losses: Sequence[RotorLoss]) -> Iterator[str]:
 
 def changes(trial: Trial, losses: Sequence[RotorLoss]) -> list[str]:
     """Each thing worth changing, the most important first."""
-    return [*_thrust(trial, losses), *_spin(trial, losses), *_flights(trial, losses)]
+    found = (_doubts(trial), _thrust(trial, losses), _spin(trial, losses), _flights(trial, losses))
+    return [change for changes in found for change in changes]
+
+
+def metres(height: float) -> str:
+    return f"{height:.{2 if height < 10.0 else 0}f} m"
 
 
 def named(losses: Sequence[RotorLoss]) -> str:
     """Such as "rotor 1 or 3"."""
     if len(losses) == len(ROTORS):
-        return "any one rotor"
+        return "a rotor"
     *others, last = (str(loss.rotor) for loss in losses)
     return f"rotor {', '.join(others)} or {last}" if others else f"rotor {last}"
+
+
+def _doubts(trial: Trial) -> Iterator[str]:
+    """Figures that a vehicle could have, but that are far more likely a slip in the file."""
+    airframe, rotors = trial.airframe, trial.airframe.propulsion
+    arm = max(math.hypot(*rotor.position[:2]) for rotor in airframe.rotors)
+    if not 1.0 < trial.lift < MOST_LIFT:
+        yield (
+            f"Check the file: four rotors lift {trial.lift:.3g} times the weight. Speeds are in "
+            "rad/s (rpm × 0.1047), the mass is in kg, and coefficients are per (rad/s)²."
+        )
+    yaw_inertia, ring = airframe.inertia[2][2], airframe.mass * arm**2
+    if not USUAL_INERTIA[0] < yaw_inertia / ring < USUAL_INERTIA[1]:
+        yield (
+            f"Check the file: the inertia about z is {yaw_inertia:g}, where a vehicle of this mass "
+            f"and size has about {0.35 * ring:.2g} kg m²."
+        )
+    if not isinstance(rotors, FixedPitch):
+        return
+    lever = rotors.torque_coefficient / rotors.thrust_coefficient
+    if not USUAL_TORQUE[0] < lever / arm < USUAL_TORQUE[1]:
+        yield (
+            f"Check the file: torque_coefficient is {lever:.3g} m times thrust_coefficient, where "
+            "0.01 to 0.02 m is usual. It is a torque per (rad/s)², not a ratio to the thrust."
+        )
+    if not rotors.lag:
+        yield (
+            "The file gives no motor lag, so these flights flatter it. Set time_constant_up and "
+            "time_constant_down."
+        )
 
 
 def _thrust(trial: Trial, losses: Sequence[RotorLoss]) -> Iterator[str]:
@@ -152,9 +203,10 @@ def _flights(trial: Trial, losses: Sequence[RotorLoss]) -> Iterator[str]:
             f"Without {named(lost)} it could hover, but the controller does not get it there. "
             f"Remove any parameters that you set, {quicker}, or add thrust or yaw drag."
         )
-    falls = [loss.figures["height_lost"] or 0.0 for loss in able if loss.survives]
-    if max(falls, default=0.0) > trial.height:
+    worst = max((loss for loss in able if loss.survives), key=lambda loss: loss.fall, default=None)
+    if worst and worst.fall > trial.height:
+        weak = worst.hover and worst.hover.margin < GOOD_MARGIN
         yield (
-            f"It falls {max(falls):.2f} m before it recovers, and you allowed {trial.height:g} m. "
-            f"Fly higher, add thrust, or {quicker}."
+            f"It falls {metres(worst.fall)} before it recovers, and you allowed {trial.height:g} m "
+            f"(--height). Fly higher than that, or {'add thrust' if weak else quicker}."
         )

@@ -75,9 +75,7 @@ def _findings(trial: Trial, losses: Sequence[RotorLoss]) -> str:
     from quadfail_ros.files.text import aligned, printable
 
     airframe, law = trial.airframe, trial.parameters["law"]
-    doomed = [loss for loss in losses if not loss.survives]
-    verdict = "YES: it survives" if not doomed else "NO: it does not survive"
-    lift = 4 * airframe.thrust_limits[1] / airframe.weight
+    changes = advice.changes(trial, losses)
     columns = [_column(trial, loss) for loss in losses]
     rows = [(label, *(column[label] for column in columns)) for label in columns[0]]
     conditions = (
@@ -87,11 +85,11 @@ def _findings(trial: Trial, losses: Sequence[RotorLoss]) -> str:
     )
     return "\n\n".join(
         [
-            f"{printable(airframe.name)}: {airframe.mass:g} kg, thrust {lift:.2f} times its "
-            f"weight, {law} law\n{verdict} the loss of {advice.named(doomed or losses)}.",
+            f"{printable(airframe.name)}: {airframe.mass:g} kg, thrust {trial.lift:.2f} times its "
+            f"weight, {law} law\n{advice.verdict(trial, losses, bool(changes))}",
             "\n".join(aligned(rows)),
             textwrap.fill(conditions, WIDTH, initial_indent="  ", subsequent_indent="  "),
-            _section("What to change", advice.changes(trial, losses) or ["Nothing."]),
+            _section("What to change", changes or ["Nothing."]),
             _section(
                 f"The paper's theorems{'' if law == 'paper' else ', which bear on law=paper only'}",
                 advice.theorems(trial, losses),
@@ -101,25 +99,27 @@ def _findings(trial: Trial, losses: Sequence[RotorLoss]) -> str:
 
 
 def _column(trial: Trial, loss: RotorLoss) -> dict[str, str]:
+    from quadfail_ros.analysis.advice import metres
+    from quadfail_ros.control.equilibrium import FASTEST_SPIN
     from quadfail_ros.sim.criteria import FIGURES
     from quadfail_ros.sim.survival import DELAYS
 
-    def figure(name: str) -> str:
-        return FIGURES[name].show(loss.figures[name])
-
     hover, delay = loss.hover, loss.bearable_delay
+    spin = abs(hover.spin) if hover else 0.0
+    detection = FIGURES["detection_time"].show(loss.figures["detection_time"])
     bearable = "none" if delay is None else f"{'≥ ' * (delay == DELAYS[-1])}{1000 * delay:.0f} ms"
+    recovery = "slowly" if loss.slow else "yes"
     within = "yes" if loss.body_rate <= trial.gyro_range else "NO"
     return {
         "Failed rotor": str(loss.rotor),
         "Can hover": "yes" if loss.can_hover else "NO",
-        "Spin": f"{abs(hover.spin):.1f} rad/s" if hover else "",
+        "Spin": f"{'≥ ' * (spin >= FASTEST_SPIN)}{spin:.1f} rad/s" if hover else "",
         "Tilt": f"{math.degrees(hover.tilt):.1f}°" if hover else "",
         "Thrust margin": f"{hover.margin:.1%}" if hover else "",
         f"Within gyro range, {trial.gyro_range:.1f} rad/s": within if hover else "",
-        "Detected after": figure("detection_time") if trial.parameters["detect_faults"] else "told",
-        "Recovers in flight": "yes" if loss.figures["recovered"] else "NO",
-        "Height lost": figure("height_lost"),
+        "Detected after": detection if trial.parameters["detect_faults"] else "told",
+        "Recovers in flight": recovery if loss.figures["recovered"] else "NO",
+        "Height lost": metres(loss.fall) if loss.figures["recovered"] else "",
         "Bearable detection delay": bearable,
     }
 

@@ -79,6 +79,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, source: str) -> Except
     hint = "Check the indentation, the brackets, and the space after each colon."
     if error.problem_mark and text[error.problem_mark.index :].startswith("\t"):
         problem, hint = "a tab is not allowed here", "Indent with spaces."
+    elif error.problem_mark and text[error.problem_mark.index :].startswith("```"):
+        problem, hint = "a Markdown code fence is not YAML", "Remove the lines with ```."
     return located(source, line, "", problem, hint)
 
 

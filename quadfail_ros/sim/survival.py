@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from quadfail_ros.airframe import Airframe
+from quadfail_ros.airframe import ROTORS, Airframe
 from quadfail_ros.control.equilibrium import SpinningHover, spinning_hover
 from quadfail_ros.control.parameters import resolve
 from quadfail_ros.references import Hover
@@ -19,6 +19,7 @@ from quadfail_ros.state import State
 HOVER_POINT = (0.0, 0.0, 100.0)
 FAILURE_TIME = 1.0  # s
 DURATION = 15.0  # s, at which "recovered" is defined
+PATIENT_DURATION = 120.0  # s, for a vehicle with little thrust to climb back with
 DELAYS = (0.0, 0.04, 0.08, 0.16, 0.32, 0.64)  # s, tried in turn until one is too long
 DELAY_RESOLUTION = 0.005  # s
 
@@ -30,6 +31,7 @@ class RotorLoss:
     rotor: int
     hover: SpinningHover | None  # None if three rotors cannot balance at any thrust
     figures: Figures  # of a flight in which nobody announces the failure
+    slow: bool  # whether that flight had to be the patient one
     handover: State | None  # when the controller learnt of it, if it did
     bearable_delay: float | None  # None if even no delay is too long
 
@@ -40,6 +42,10 @@ class RotorLoss:
     @property
     def survives(self) -> bool:
         return self.can_hover and bool(self.figures["recovered"])
+
+    @property
+    def fall(self) -> float:
+        return self.figures["height_lost"] or 0.0
 
     @property
     def body_rate(self) -> float:
@@ -60,6 +66,11 @@ class Trial:
     def parameters(self) -> dict[str, Any]:
         """Every parameter's value. Raises InputError."""
         return resolve(self.airframe, self.given)
+
+    @property
+    def lift(self) -> float:
+        """The thrust of all four rotors, as a multiple of the weight."""
+        return len(ROTORS) * self.airframe.thrust_limits[1] / self.airframe.weight
 
     def hover(self, rotor: int) -> SpinningHover | None:
         return spinning_hover(self.airframe, (rotor,), self.parameters["max_spin"])
@@ -91,8 +102,11 @@ class Trial:
             tick = known.argmax()
             motion = (trace.position, trace.velocity, trace.rotation, trace.angular_velocity)
             handover = State(trace.time[tick], *(each[tick] for each in motion))
-        figures = score(scenario, trace)
-        return RotorLoss(rotor, self.hover(rotor), figures, handover, self._bearable_delay(rotor))
+        hover, figures = self.hover(rotor), score(scenario, trace)
+        slow = bool(hover and hover.feasible and figures["upright"] and not figures["recovered"])
+        if slow:
+            figures = figures_of(replace(scenario, duration=PATIENT_DURATION))
+        return RotorLoss(rotor, hover, figures, slow, handover, self._bearable_delay(rotor))
 
     def bears(self, rotor: int, delay: float) -> bool:
         figures = figures_of(self.scenario(rotor, delay))
