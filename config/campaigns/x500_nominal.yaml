@@ -1,11 +1,13 @@
 version: 1
 name: x500_nominal
-description: The x500, exactly as in its file and in still air, loses a rotor unannounced.
+description: >-
+  The x500, exactly as in its file and in still air, loses a rotor unannounced. It falls far while
+  it spins up, and has so little thrust to climb back with that it is judged at 120 s.
 seed: 7309
 flights: 1000
 realistic: true  # which leaves only the odometry, as the scenario states the rest
 scenario:
-  duration: 15
+  duration: 120
   airframe: x500
   controller: {detect_faults: true}  # the paper's law has no detector, so it borrows this one
   reference: {type: hover, position: [0, 0, 20]}
