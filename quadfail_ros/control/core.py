@@ -10,7 +10,7 @@ from typing import Annotated
 
 from quadfail_ros.control import estimator as estimation
 from quadfail_ros.control.allocation import Allocator, distribute, prioritise
-from quadfail_ros.control.detection import Detector, detect, restart_detector
+from quadfail_ros.control.detection import Detector, detect, hush_detector, restart_detector
 from quadfail_ros.control.estimator import Estimator
 from quadfail_ros.control.faults import MASKS
 from quadfail_ros.control.identification import Identifier, apply_inertia, forget_inertia, identify
@@ -21,6 +21,7 @@ from quadfail_ros.control.modes import (
     failsafe_target,
     guide,
     may_touch_ground,
+    measure_climb,
     mode_after_failure,
 )
 from quadfail_ros.control.motion import Motion, Target, motion_from, target_from
@@ -74,9 +75,9 @@ def _fail(core: Core, rotors: int) -> None:
     core.failed |= rotors
     for rotor in range(4):
         core.estimator.effectiveness[rotor] = 0.0 if core.failed >> rotor & 1 else 1.0
-    # Until now the missing thrust has passed for a disturbance, or for an error in inertia.
+    # Until now the missing thrust has passed for a disturbance.
     estimation.forget_torque(core.estimator)
-    forget_inertia(core.identifier)
+    core.identifier.samples = 0
     restart_detector(core.detector, QUIET_AFTER_FAULT)
     core.flight.requested = mode_after_failure(core.flight, core.flyable[core.failed] > 0.0)
 
@@ -93,6 +94,7 @@ def _start(core: Core, sample: Motion) -> None:
     core.regulator.ready = False
     forget_inertia(core.identifier)
     restart_detector(core.detector, 0.0)
+    core.detector.noise_samples = 0
 
 
 @kernel
@@ -104,6 +106,7 @@ def _take_sample(core: Core, sample: Motion, interval: float) -> None:
         restart_detector(detector, 0.0)
         return
     rates = estimation.correct(estimator, core.model, sample, interval)
+    measure_climb(core.flight, sample, interval)
     on_ground = may_touch_ground(core.flight, sample.position)
     if on_ground:
         estimation.forget_torque(estimator)
@@ -112,9 +115,11 @@ def _take_sample(core: Core, sample: Motion, interval: float) -> None:
         estimation.adopt(estimator, sample)
     if core.failed and not on_ground and core.identifier.enabled:
         identify(core.identifier, core.vehicle, estimator.delayed_rotors, rates, interval)
-    if on_ground or not detector.enabled:
+    if not detector.enabled:
         restart_detector(detector, 0.0)
         return
+    if on_ground:
+        hush_detector(detector)
     sample = Motion(sample.position, sample.velocity, sample.rotation, rates)
     found = detect(detector, core.model, estimator, sample, interval, core.failed)
     if found:

@@ -16,6 +16,7 @@ from quadfail_ros.geometry import (
     Vector,
     add,
     apply,
+    apply_transpose,
     clip,
     dot,
     load,
@@ -39,9 +40,10 @@ RESIDUAL = 0  # four channels
 CONTROL = 4  # the part of each channel that the rotors are modelled to give
 COUPLING = 8  # r·p and r·q, on which an error in inertia acts
 REACTION = 10  # yaw acceleration from the rotors changing speed
-THRUST = 11  # four rotors
-TORQUE = 15  # four rotors
-SIGNALS = 19
+SLIP = 11  # velocity along body x and y, which the air turns into torque
+THRUST = 13  # four rotors
+TORQUE = 17  # four rotors
+SIGNALS = 21
 Signals = Annotated[list[float], SIGNALS]
 
 FASTEST_FILTER = 150.0  # rad/s; slowed until noise is NOISE_SHARE of a rotor's signature
@@ -55,10 +57,13 @@ LAG_ERROR = 0.1
 COUPLING_ERROR = 0.1
 REACTION_ERROR = 0.4
 LIFT_ERROR = 0.05
+AIR_ERROR = 0.012  # of a rotor's signature in hover, for each m/s
 TRIM_ERROR = 0.025  # of a rotor's signature in hover
 
 SMALLEST_LOSS = 0.3  # of its thrust; the control law absorbs less than this
 SETTLING_TIME = 0.02  # s of samples before any verdict
+CLEAR_OF_GROUND = 0.1  # s
+FEWEST_SAMPLES = 5  # to measure the noise before filtering, and again to filter before a verdict
 
 
 class Detector:
@@ -66,7 +71,9 @@ class Detector:
     threshold: float
     hover_signature: float  # rad/s² when a rotor fails in hover
     quiet_for: float  # s until it may give a verdict
-    samples: int
+    samples: int  # in a row
+    noise_samples: int
+    filtered_samples: int
     last_rates: Slot3
     last_velocity: Slot3
     last_momentum: float
@@ -82,11 +89,19 @@ class Detector:
 
 @kernel
 def restart_detector(detector: Detector, quiet_for: float) -> None:
-    detector.samples = 0
+    detector.samples = detector.filtered_samples = 0
     detector.quiet_for = max(quiet_for, SETTLING_TIME)
     for index in range(SIGNALS):
         detector.raw[index] = detector.baseline[index] = 0.0
         detector.first_stage[index] = detector.filtered[index] = 0.0
+
+
+@kernel
+def hush_detector(detector: Detector) -> None:
+    """Go on measuring the noise, but neither judge nor learn from what the ground does."""
+    detector.quiet_for = CLEAR_OF_GROUND
+    for index in range(THRUST):
+        detector.baseline[index] = 0.0
 
 
 @kernel
@@ -109,7 +124,8 @@ def _measure(
         # White noise of variance σ² gives second differences of variance 6σ².
         jitter = scale(interval, subtract(angular, load(raw, RESIDUAL)))
         heave_jitter = interval * (heave - raw[RESIDUAL + 3])
-        gain = max(interval / NOISE_TIME, 1.0 / (detector.samples - 1))
+        detector.noise_samples += 1
+        gain = max(interval / NOISE_TIME, 1.0 / detector.noise_samples)
         detector.gyro_variance += gain * (dot(jitter, jitter) / 18.0 - detector.gyro_variance)
         detector.velocity_variance += gain * (heave_jitter**2 / 6.0 - detector.velocity_variance)
 
@@ -118,6 +134,7 @@ def _measure(
     store(raw, apply(load_matrix(vehicle.inverse_inertia), torque), CONTROL)
     raw[CONTROL + 3] = rotors.thrust / vehicle.mass
     raw[COUPLING], raw[COUPLING + 1] = midway[2] * midway[0], midway[2] * midway[1]
+    raw[SLIP], raw[SLIP + 1], _ = apply_transpose(sample.rotation, sample.velocity)
     speeding_up = (rotors.momentum - detector.last_momentum) / interval
     raw[REACTION] = vehicle.inverse_inertia[8] * speeding_up if detector.samples > 1 else 0.0
     for rotor in range(4):
@@ -135,11 +152,12 @@ def _filter(detector: Detector, interval: float) -> None:
     slow = interval / BASELINE_TIME
     first, filtered, baseline = detector.first_stage, detector.filtered, detector.baseline
     for index in range(SIGNALS):
-        if detector.samples == 1 and index >= THRUST:
+        if detector.filtered_samples == 0 and index >= THRUST:
             first[index] = filtered[index] = detector.raw[index]
         first[index] += gain * (detector.raw[index] - first[index])
         filtered[index] += gain * (first[index] - filtered[index])
         baseline[index] += slow * (filtered[index] - baseline[index])
+    detector.filtered_samples += 1
 
 
 @kernel
@@ -156,14 +174,18 @@ def _control_variance(detector: Detector, index: int, gain_error: float, lag: fl
 
 @kernel
 def _weigh(detector: Detector, vehicle: Vehicle, lag: float, interval: float) -> None:
-    # A noise level measured from few samples may be too low.
-    noise = interval * detector.bandwidth**3 / 4.0 * (1.0 + 30.0 / detector.samples)
+    # Early on, the first sample's noise is still in the filter, and the level may be underrated.
+    bandwidth = detector.bandwidth
+    age = bandwidth * interval * detector.filtered_samples
+    noise = interval * bandwidth**3 / 4.0 + (bandwidth * age * math.exp(-age)) ** 2
+    noise *= 1.0 + 30.0 / detector.noise_samples
     common = noise * detector.gyro_variance
     roll_pitch = _control_variance(detector, CONTROL, CONTROL_ERROR, lag)
     roll_pitch += _control_variance(detector, CONTROL + 1, CONTROL_ERROR, lag)
     coupling = math.hypot(_change(detector, COUPLING), _change(detector, COUPLING + 1))
     roll_pitch += (COUPLING_ERROR * vehicle.inertia[8] / vehicle.inertia[0] * coupling) ** 2
-    trim = (TRIM_ERROR * detector.hover_signature) ** 2
+    slip = math.hypot(_change(detector, SLIP), _change(detector, SLIP + 1))
+    trim = (TRIM_ERROR**2 + (AIR_ERROR * slip) ** 2) * detector.hover_signature**2
     yaw = _control_variance(detector, CONTROL + 2, CONTROL_ERROR, lag)
     yaw += (REACTION_ERROR * detector.filtered[REACTION]) ** 2
     heave = _control_variance(detector, CONTROL + 3, LIFT_ERROR, lag) + (0.02 * GRAVITY) ** 2
@@ -244,13 +266,14 @@ def detect(
     """Take a sample, and return the mask of any rotors that it shows to have newly failed."""
     if detector.samples > 0:
         _measure(detector, vehicle, estimator, sample, interval)
-        _filter(detector, interval)
+        if detector.noise_samples >= FEWEST_SAMPLES:
+            _filter(detector, interval)
         detector.quiet_for -= interval
     detector.samples += 1
     store(detector.last_rates, sample.rates)
     store(detector.last_velocity, sample.velocity)
     detector.last_momentum = estimator.delayed_rotors.momentum
-    if detector.quiet_for > 0.0 or detector.samples < 6:
+    if detector.quiet_for > 0.0 or detector.filtered_samples < FEWEST_SAMPLES:
         return 0
 
     lag = max(vehicle.lag_up, vehicle.lag_down) + 2.0 * (estimator.delay + interval)

@@ -17,6 +17,7 @@ NEAR_GROUND = 0.15  # m within which the feet may be touching
 PATIENCE = 4.0  # s that a landing waits to be steady over its spot
 STOPPED_ON_GROUND = 0.06  # s without sinking that mean touchdown, where the ground is expected
 STOPPED_ELSEWHERE = 1.0  # s, anywhere else
+CLIMB_SMOOTHING = 0.02  # s
 
 
 class Flight:
@@ -34,7 +35,14 @@ class Flight:
     heading: float
     took_off: bool
     took_off_from: float
+    climb_rate: float  # as measured: the observer's model has no ground, so it goes on sinking
     stopped_for: float
+
+
+@kernel
+def measure_climb(flight: Flight, sample: Motion, interval: float) -> None:
+    gain = min(interval / CLIMB_SMOOTHING, 1.0)
+    flight.climb_rate += gain * (sample.velocity[2] - flight.climb_rate)
 
 
 @kernel
@@ -112,7 +120,7 @@ def _land(flight: Flight, motion: Motion, step: float) -> None:
     lead = motion.position[2] - flight.anchor[2]
     expected = abs(height) < NEAR_GROUND
     told = flight.anchor_speed < -0.9 * flight.landing_speed and (expected or lead > 0.8 * LEASH)
-    stopped = told and motion.velocity[2] > -0.25 * flight.landing_speed
+    stopped = told and flight.climb_rate > -0.25 * flight.landing_speed
     flight.stopped_for = flight.stopped_for + step if stopped else 0.0
     if flight.stopped_for > (STOPPED_ON_GROUND if expected else STOPPED_ELSEWHERE):
         _enter(flight, GROUNDED, motion)

@@ -4,7 +4,7 @@ import math
 
 from quadfail_ros.control.motion import Motion, Target
 from quadfail_ros.control.paper import VectorJet
-from quadfail_ros.geometry import Vector, add, add_scaled, clip, limit_norm, scale, subtract
+from quadfail_ros.geometry import Vector, add, add_scaled, apply, clip, limit_norm, scale, subtract
 from quadfail_ros.jit import kernel
 from quadfail_ros.state import GRAVITY
 
@@ -12,6 +12,7 @@ LEAST_LIFT = 0.3  # of the weight; with less, the rotors would have no torque to
 LEAST_SIDEWAYS = 0.3  # of the weight, even where that costs height
 STEEPEST = 2.0  # the tangent of the greatest tilt that is asked for
 SINK_SHARE = 0.6  # of max_speed, as only spare thrust can end a descent
+ORBIT_SPIN = 6.0  # rad/s, below which a lean is not taken for a steady circle
 
 
 class PositionGains:
@@ -25,6 +26,21 @@ class PositionGains:
 def _horizontal_limit(vector: Vector, limit: float) -> Vector:
     x, y, _ = limit_norm((vector[0], vector[1], 0.0), limit)
     return (x, y, vector[2])
+
+
+@kernel
+def centre_of_orbit(motion: Motion, spin_axis: Vector) -> Motion:
+    """The motion less the small circle that a leaning spin flies, which needs no correcting."""
+    x, y, z = spin_axis
+    spin = motion.rates[2]
+    reach = GRAVITY * spin**2 / (spin**4 + ORBIT_SPIN**4)
+    outward = apply(motion.rotation, (x * z, y * z, z * z - 1.0))
+    return Motion(
+        add_scaled(motion.position, -reach * z, outward),
+        add_scaled(motion.velocity, -reach * spin, apply(motion.rotation, (-y, x, 0.0))),
+        motion.rotation,
+        motion.rates,
+    )
 
 
 @kernel

@@ -36,7 +36,8 @@ class Problem(NamedTuple):
     spin: float  # r
     coupling: Matrix  # G
     lag: float  # τ
-    error_cost: float  # of ‖e‖²
+    error_cost: float  # of ‖e − L·w‖²
+    lead: Pair  # the diagonal of L
     rate_cost: float  # of ‖w‖²
     ease: Vector  # R⁻¹ as xx, xy, yy; singular where a torque is out of reach
 
@@ -105,8 +106,11 @@ def _improve(regulator: Regulator, problem: Problem) -> None:
             entry = discount * (lagged * value[6 * row + column] - saved)
             value[6 * row + column] = value[6 * column + row] = entry
     for axis in range(2):
-        value[7 * axis] += problem.error_cost
-        value[7 * (2 + axis)] += problem.rate_cost
+        cost, lead = problem.error_cost, problem.lead[axis]
+        value[7 * axis] += cost
+        value[7 * axis + 2] -= cost * lead
+        value[7 * axis + 12] -= cost * lead
+        value[7 * axis + 14] += cost * lead * lead + problem.rate_cost
 
 
 @kernel

@@ -10,7 +10,7 @@ from quadfail_ros.control.estimator import Estimator
 from quadfail_ros.control.lean import Layout, Lean, choose_lean
 from quadfail_ros.control.motion import Motion, Target
 from quadfail_ros.control.paper import VectorJet, direction, error_function
-from quadfail_ros.control.position import PositionGains, wanted_thrust
+from quadfail_ros.control.position import PositionGains, centre_of_orbit, wanted_thrust
 from quadfail_ros.control.regulator import Problem, Regulator, feedback, gyroscopic_coupling, update
 from quadfail_ros.geometry import (
     ZERO,
@@ -25,7 +25,6 @@ from quadfail_ros.geometry import (
     dot,
     load,
     load_matrix,
-    norm,
     scale,
     subtract,
 )
@@ -36,6 +35,9 @@ from quadfail_ros.vehicle import Vehicle, angular_acceleration
 SPIN_STIFFENING = 0.19  # a spinning body yields less to a torque, so its error is weighed more
 TUMBLE_RATE = 23.0  # rad/s of roll and pitch at which a large error counts half
 TUMBLE_SPIN = 2.0
+RESONANCE_WIDTH = 14.0  # rad/s
+RESONANCE_EASE = 0.01
+RESONANCE_SPIN = 10.0  # rad/s
 FULL_THRUST_UNTIL = 0.34  # the cosine of the tilt beyond which thrust fades out
 LEAST_THRUST = 0.35  # of the weight, to keep steering and spinning up while upside down
 OVERREACH = 1.1  # of the most thrust, so that asking for it all does saturate the rotors
@@ -75,6 +77,46 @@ def steering(motion: Motion, axis: Vector, desired: VectorJet) -> tuple[Vector, 
     turning = scale(nearness, apply_transpose(motion.rotation, cross(goal, goal_rate)))
     bending = scale(nearness, apply_transpose(motion.rotation, cross(goal, goal_acceleration)))
     return _across(turning, axis), _across(add(cross(turning, motion.rates), bending), axis)
+
+
+@kernel
+def _resonance(spin: float, coupling: Matrix, ease: Vector) -> float:
+    """From 0 to 1: how far turning the vehicle must also set it wobbling.
+
+    Torque about one body axis alone has to alternate once a turn to tip the vehicle. A flat body
+    nutates at just that frequency, and then the two motions cannot be controlled apart.
+    """
+    square = coupling[0][0] * coupling[1][1] - coupling[0][1] * coupling[1][0]
+    nutation = math.copysign(math.sqrt(max(square, 0.0)), coupling[0][1])
+    detuning = (nutation - spin) / RESONANCE_WIDTH
+    second_axis = (ease[0] * ease[2] - ease[1] ** 2) / RESONANCE_EASE
+    spinning = spin**4 / (spin**4 + RESONANCE_SPIN**4)
+    return spinning / (1.0 + detuning**4 + second_axis**2)
+
+
+@kernel
+def _problem(
+    gains: RobustGains,
+    vehicle: Vehicle,
+    rates: Vector,
+    rotor_momentum: float,
+    coupling: Matrix,
+    lean: Lean,
+) -> Problem:
+    """At resonance, let the body wobble and point its angular momentum, as that is mean thrust."""
+    spin, square = rates[2], gains.attitude_bandwidth**2
+    resonance = _resonance(spin, coupling, lean.ease)
+    momentum = vehicle.inertia[8] * spin + rotor_momentum
+    lead = resonance * momentum / (momentum**2 + vehicle.inertia[8] ** 2)
+    return Problem(
+        spin * lean.axis[2] + TUMBLE_SPIN * (rates[0] * lean.axis[0] + rates[1] * lean.axis[1]),
+        coupling,
+        max(vehicle.lag_up, vehicle.lag_down),
+        square * (square + SPIN_STIFFENING * spin**2),
+        (lead * vehicle.inertia[0], lead * vehicle.inertia[4]),
+        square * gains.rate_weight * (1.0 - resonance) ** 2,
+        lean.ease,
+    )
 
 
 @kernel
@@ -119,30 +161,22 @@ def robust_law(
 ) -> tuple[float, Pair, float]:
     """The thrust, the roll and pitch torques, and Ψ of the spin axis."""
     rates, thrust_axis = motion.rates, motion.rotation[2]
-    mass = vehicle.mass / (1.0 + estimator.lift_error)
-    most = vehicle.max_thrust * (2.0 if failed else 4.0) + gains.layout.best_load[failed]
-    drag = 0.5 * (vehicle.linear_drag[0] + vehicle.linear_drag[1]) / vehicle.mass
-    wanted = wanted_thrust(gains.position, motion, target, drag, load(estimator.push), most / mass)
-    desired = direction(wanted)
-
     momentum = estimator.rotors.momentum
     coupling = gyroscopic_coupling(vehicle, rates[2], momentum)
     imbalance = angular_acceleration(vehicle, (0.0, 0.0, rates[2]), ZERO, momentum)
     imbalance = add(imbalance, load(estimator.steady_disturbance))
-    size = mass * norm(wanted[0])
-    lean = choose_lean(gains.layout, vehicle, failed, rates, coupling, imbalance, size)
-
-    square = gains.attitude_bandwidth**2
-    problem = Problem(
-        dot(rates, lean.axis)
-        + (TUMBLE_SPIN - 1.0) * (rates[0] * lean.axis[0] + rates[1] * lean.axis[1]),
-        coupling,
-        max(vehicle.lag_up, vehicle.lag_down),
-        square * (square + SPIN_STIFFENING * rates[2] ** 2),
-        square * gains.rate_weight,
-        lean.ease,
+    lean = choose_lean(
+        gains.layout, vehicle, failed, rates, coupling, imbalance, estimator.rotors.thrust
     )
-    update(regulator, problem)
+
+    mass = vehicle.mass / (1.0 + estimator.lift_error)
+    most = vehicle.max_thrust * (2.0 if failed else 4.0) + gains.layout.best_load[failed]
+    drag = 0.5 * (vehicle.linear_drag[0] + vehicle.linear_drag[1]) / vehicle.mass
+    centre = centre_of_orbit(motion, lean.axis)
+    wanted = wanted_thrust(gains.position, centre, target, drag, load(estimator.push), most / mass)
+    desired = direction(wanted)
+
+    update(regulator, _problem(gains, vehicle, rates, momentum, coupling, lean))
     torque = _torque(regulator, vehicle, estimator, motion, coupling, lean, desired)
 
     # Thrust holds the height. `wanted` counted drag as the same along every body axis.
