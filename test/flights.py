@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -16,6 +17,7 @@ import psutil
 from quadfail_ros import messages
 from quadfail_ros.analysis.bags import BagReader
 
+CHECKOUT = Path(__file__).resolve().parents[1]
 QUADFAIL = [sys.executable, "-m", "quadfail_ros.cli"]
 PATIENCE = 600.0  # s: a first start compiles, perhaps on a loaded machine
 
@@ -94,6 +96,12 @@ def started(*command, **options):
 def run(*command, status=0, **options):
     with started(*command, **options) as program:
         return program.finish(status)
+
+
+def copy_source(folder):
+    """Copy the checkout, less what building and flying leave in it."""
+    made = (".*", "__pycache__", "*.egg-info", "build", "dist", "install", "log", "runs")
+    return shutil.copytree(CHECKOUT, folder, ignore=shutil.ignore_patterns(*made))
 
 
 def settings(*changes):
