@@ -16,6 +16,7 @@ from quadfail_ros.sim.scenario_file import load_scenario, scenario_to_yaml
 ARGUMENTS = {
     "scenario": ("hover_failure", "A shipped scenario's name, or a path."),
     "sim": (simulators.BUILTIN, f"The simulator: {', '.join(simulators.SIMULATORS)}."),
+    "world": ("", "Your own SDF world for Gazebo, whose vehicle has the rotor plugin."),
     "set": ("", "Changes to the scenario, as in 'law=paper duration=60'."),
     "record": ("false", "true records a bag under runs/. A path records it in that new folder."),
     "speed": ("1", "The most simulated seconds to a real one; 0 is no limit."),
@@ -34,6 +35,7 @@ def _actions(launch: Launch) -> list:
     if arguments["set"]:
         path = launch.temporary_file("scenario.yaml", scenario_to_yaml(scenario))
     gui, speed = launch.flag("gui"), parse_speed(arguments["speed"])
+    world = simulators.find_world(arguments["sim"], arguments["world"])
     simulators.prepare(arguments["sim"], logger.info)
     launch.keep_apart()
     nodes = processes.sitl(
@@ -43,6 +45,7 @@ def _actions(launch: Launch) -> list:
         namespace=launch.namespace,
         bag=_bag_folder(arguments["record"], scenario.name),
         gui=gui,
+        world=world,
         parameter_files=launch.parameter_files,
         warn=logger.warning,
         real_time_factor=speed,

@@ -143,6 +143,8 @@ def test_the_nodes_do_not_outlive_a_killed_run(tmp_path):
         (["hover_failure", "--set", "k_q=-1"], "k_q"),
         (["hover_failure", "--set", "law"], "NAME=VALUE"),
         (["hover_failure", "--speed", "nan"], "speed"),
+        (["hover_failure", "--world", "metrics.json"], "needs a Gazebo"),
+        (["hover_failure", "--sim", "gazebo", "--world", "a.sdf"], "a.sdf: no such file"),
         (["hover_failure", "--no-ros", "--out", "."], "not an empty folder"),
     ],
 )

@@ -56,18 +56,19 @@ class FlightRun:
     over_ros: bool
     gui: bool = False
     speed: float = 0.0
+    world: Path | None = None
 
     def fly(self, out: Path | None) -> Path:
         """Fly into a new folder and return it. RunError if the flight did not reach its end."""
         scenario = self.scenario
         if self.over_ros:
             _require_ros()
-        else:
+        simulators.prepare(self.simulator, say)
+        folder = new_output_folder(out, scenario.name)
+        if not self.over_ros:
             from quadfail_ros.control.controller import warm_up
 
             warm_up(say)
-        simulators.prepare(self.simulator, say)
-        folder = new_output_folder(out, scenario.name)
         # Created exclusively, as two runs may have been given the same empty folder.
         try:
             with (folder / "scenario.yaml").open("x", encoding="utf-8") as file:
@@ -95,6 +96,7 @@ class FlightRun:
             sim=self.simulator,
             bag=folder / "bag",
             gui=self.gui,
+            world=self.world,
             warn=say,
             real_time_factor=self.speed,
             progress_period=PROGRESS_PERIOD,
@@ -121,7 +123,9 @@ class FlightRun:
             recorder = Recorder(bag, scenario, self.simulator)
             with (
                 closing(DirectLink(scenario, recorder.record, say)) as controller,
-                closing(simulators.open_plant(self.simulator, scenario, self.gui)) as plant,
+                closing(
+                    simulators.open_plant(self.simulator, scenario, self.gui, self.world)
+                ) as plant,
             ):
                 simulation = Simulation(scenario, plant, recorder.record)
                 while not simulation.finished and running():

@@ -4,13 +4,16 @@ import argparse
 from pathlib import Path
 
 from quadfail_ros.sim.pacing import parse_speed
-from quadfail_ros.sim.simulators import BUILTIN, SIMULATORS
+from quadfail_ros.sim.simulators import BUILTIN, SIMULATORS, find_world
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", metavar="SCENARIO", help="a shipped name, or a path")
     parser.add_argument(
         "--sim", choices=SIMULATORS, default=BUILTIN, help="the simulator (default: %(default)s)"
+    )
+    parser.add_argument(
+        "--world", metavar="FILE", help="your own SDF world, whose vehicle has the rotor plugin"
     )
     parser.add_argument(
         "--out",
@@ -45,9 +48,9 @@ def run(arguments: argparse.Namespace) -> int:
 
     scenario = load_scenario(arguments.scenario, arguments.settings)
     speed = float(arguments.gui) if arguments.speed is None else parse_speed(arguments.speed)
-    folder = FlightRun(scenario, arguments.sim, not arguments.no_ros, arguments.gui, speed).fly(
-        arguments.out
-    )
+    world = find_world(arguments.sim, arguments.world)
+    flight = FlightRun(scenario, arguments.sim, not arguments.no_ros, arguments.gui, speed, world)
+    folder = flight.fly(arguments.out)
 
     from quadfail_ros.analysis.report import write_report
 

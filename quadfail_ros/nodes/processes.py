@@ -86,6 +86,7 @@ def sitl(
     sim: str,
     namespace: str = "",
     bag: Path | None = None,
+    world: Path | None = None,
     gui: bool = False,
     parameter_files: Sequence[str] = (),
     warn: Callable[[str], object] = print,
@@ -93,13 +94,15 @@ def sitl(
 ) -> list[Process]:
     """The simulator, then the controller, then with `gui` RViz."""
     flight = {"scenario": str(scenario.resolve())}
-    recording = {"record": str(bag.resolve())} if bag else {}
+    paths = {
+        name: str(path.resolve()) for name, path in (("record", bag), ("world", world)) if path
+    }
     # Two simulators cannot share a clock, so each keeps its own in its namespace.
     clock = {"/clock": f"{namespace}/clock"} if namespace else {}
     node = partial(
         Process, namespace=namespace, parameter_files=(*parameter_files,), remappings=clock
     )
-    settings = {**flight, **recording, "sim": sim, "gui": gui, **simulator_parameters}
+    settings = {**flight, **paths, "sim": sim, "gui": gui, **simulator_parameters}
     return [
         node("sim_node", parameters=settings),
         # Where the vehicle starts is the scenario's to say, whatever the parameter file does.

@@ -29,6 +29,7 @@ PARAMETERS: dict[str, tuple[Any, str]] = {
     "airframe": ("", "A shipped airframe's name, or a path, in place of the scenario's."),
     "rate": (0.0, "Ticks a second, in place of the scenario's; 0 keeps that."),
     "sim": (simulators.BUILTIN, f"The plant: {', '.join(simulators.SIMULATORS)}."),
+    "world": ("", "Your own SDF world for Gazebo, whose vehicle has the rotor plugin."),
     "gui": (False, "Open Gazebo's window."),
     "record": ("", "A new folder to record a bag in."),
     "lockstep": (True, "Wait for each tick's command. If false, the latest command holds."),
@@ -63,6 +64,7 @@ class SimNode:
         # The controller has these two as well, so one parameter file sets them for both.
         changes = [f"{n}={json.dumps(settings[n])}" for n in ("airframe", "rate") if settings[n]]
         scenario = load_scenario(settings["scenario"], changes)
+        world = simulators.find_world(settings["sim"], settings["world"])
         simulators.prepare(settings["sim"], self._log.info)
 
         self._recorder: Recorder | None = None
@@ -88,7 +90,7 @@ class SimNode:
             lockstep=settings["lockstep"],
             timeout=settings["timeout"],
         )
-        plant = simulators.open_plant(settings["sim"], scenario, settings["gui"])
+        plant = simulators.open_plant(settings["sim"], scenario, settings["gui"], world)
         cleanup.callback(plant.close)
         self._simulation = Simulation(scenario, plant, self._emit, body_frame(node))
 

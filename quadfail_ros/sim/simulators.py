@@ -1,6 +1,7 @@
 """The simulators by name. Light to import: a plant's code is loaded once it is chosen."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from quadfail_ros.errors import InputError
@@ -23,12 +24,26 @@ def prepare(simulator: str, announce: Callable[[str], object] = print) -> None:
         gazebo.prepare(simulator, announce)
 
 
-def open_plant(simulator: str, scenario: "Scenario", gui: bool = False) -> "Plant":
+def find_world(simulator: str, path: str | None) -> Path | None:
+    """The user's own SDF world, if one is named."""
+    if not path:
+        return None
+    if simulator == BUILTIN:
+        raise InputError(f"world: {path} needs a Gazebo, and the simulator is {BUILTIN}")
+    world = Path(path).expanduser()
+    if not world.is_file():
+        raise InputError(f"world: {path}: no such file")
+    return world.resolve()
+
+
+def open_plant(
+    simulator: str, scenario: "Scenario", gui: bool = False, world: Path | None = None
+) -> "Plant":
     """Start a prepared simulator with the scenario's vehicle in it. The caller closes it."""
     if simulator != BUILTIN:
         from quadfail_ros.sim import gazebo
 
-        return gazebo.open_plant(simulator, scenario, gui=gui)
+        return gazebo.open_plant(simulator, scenario, gui, world)
     from quadfail_ros.sim.plant import BuiltinPlant, PlantSetup
 
     return BuiltinPlant(PlantSetup.of(scenario))
