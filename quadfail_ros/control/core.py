@@ -106,6 +106,7 @@ def _take_sample(core: Core, sample: Motion, interval: float) -> None:
         restart_detector(detector, 0.0)
         return
     rates = estimation.correct(estimator, core.model, sample, interval)
+    sample = Motion(sample.position, sample.velocity, sample.rotation, rates)
     measure_climb(core.flight, sample, interval)
     on_ground = may_touch_ground(core.flight, sample.position)
     if on_ground:
@@ -114,13 +115,12 @@ def _take_sample(core: Core, sample: Motion, interval: float) -> None:
         estimation.forget_disturbances(estimator)
         estimation.adopt(estimator, sample)
     if core.failed and not on_ground and core.identifier.enabled:
-        identify(core.identifier, core.vehicle, estimator.delayed_rotors, rates, interval)
+        identify(core.identifier, core.vehicle, estimator.delayed_rotors, sample, interval)
     if not detector.enabled:
         restart_detector(detector, 0.0)
         return
     if on_ground:
         hush_detector(detector)
-    sample = Motion(sample.position, sample.velocity, sample.rotation, rates)
     found = detect(detector, core.model, estimator, sample, interval, core.failed)
     if found:
         core.detected |= found

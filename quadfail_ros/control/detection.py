@@ -21,6 +21,7 @@ from quadfail_ros.geometry import (
     dot,
     load,
     load_matrix,
+    norm,
     scale,
     store,
     subtract,
@@ -59,8 +60,12 @@ REACTION_ERROR = 0.4
 LIFT_ERROR = 0.05
 AIR_ERROR = 0.012  # of a rotor's signature in hover, for each m/s
 TRIM_ERROR = 0.025  # of a rotor's signature in hover
+BALANCE_ERROR = 0.07  # the same, until the baseline has learnt where the centre of mass is
 
 SMALLEST_LOSS = 0.3  # of its thrust; the control law absorbs less than this
+FADED_TORQUE = 0.55  # of a rotor's signature in hover; a smaller standing residual may be trim
+FADED_MISMATCH = 0.25
+PRODUCT_ERROR = 0.02  # a product of inertia, over the roll moment; spin makes a torque of it
 SETTLING_TIME = 0.02  # s of samples before any verdict
 CLEAR_OF_GROUND = 0.1  # s
 FEWEST_SAMPLES = 5  # to measure the noise before filtering, and again to filter before a verdict
@@ -84,13 +89,14 @@ class Detector:
     first_stage: Signals
     filtered: Signals
     baseline: Signals
+    unlearnt: float  # the share of a standing residual that the baseline has yet to take up
     weight: Slot4  # 1/σ of each channel
 
 
 @kernel
 def restart_detector(detector: Detector, quiet_for: float) -> None:
     detector.samples = detector.filtered_samples = 0
-    detector.quiet_for = max(quiet_for, SETTLING_TIME)
+    detector.quiet_for, detector.unlearnt = max(quiet_for, SETTLING_TIME), 1.0
     for index in range(SIGNALS):
         detector.raw[index] = detector.baseline[index] = 0.0
         detector.first_stage[index] = detector.filtered[index] = 0.0
@@ -99,8 +105,8 @@ def restart_detector(detector: Detector, quiet_for: float) -> None:
 @kernel
 def hush_detector(detector: Detector) -> None:
     """Go on measuring the noise, but neither judge nor learn from what the ground does."""
-    detector.quiet_for = CLEAR_OF_GROUND
-    for index in range(THRUST):
+    detector.quiet_for, detector.unlearnt = CLEAR_OF_GROUND, 1.0
+    for index in range(SIGNALS):
         detector.baseline[index] = 0.0
 
 
@@ -158,6 +164,7 @@ def _filter(detector: Detector, interval: float) -> None:
         filtered[index] += gain * (first[index] - filtered[index])
         baseline[index] += slow * (filtered[index] - baseline[index])
     detector.filtered_samples += 1
+    detector.unlearnt *= 1.0 - slow
 
 
 @kernel
@@ -185,7 +192,8 @@ def _weigh(detector: Detector, vehicle: Vehicle, lag: float, interval: float) ->
     coupling = math.hypot(_change(detector, COUPLING), _change(detector, COUPLING + 1))
     roll_pitch += (COUPLING_ERROR * vehicle.inertia[8] / vehicle.inertia[0] * coupling) ** 2
     slip = math.hypot(_change(detector, SLIP), _change(detector, SLIP + 1))
-    trim = (TRIM_ERROR**2 + (AIR_ERROR * slip) ** 2) * detector.hover_signature**2
+    balance = BALANCE_ERROR * detector.unlearnt
+    trim = (TRIM_ERROR**2 + balance**2 + (AIR_ERROR * slip) ** 2) * detector.hover_signature**2
     yaw = _control_variance(detector, CONTROL + 2, CONTROL_ERROR, lag)
     yaw += (REACTION_ERROR * detector.filtered[REACTION]) ** 2
     heave = _control_variance(detector, CONTROL + 3, LIFT_ERROR, lag) + (0.02 * GRAVITY) ** 2
@@ -255,6 +263,25 @@ def _verdict(detector: Detector, vehicle: Vehicle, residual: Quad, failed: int) 
 
 
 @kernel
+def _faded(detector: Detector, vehicle: Vehicle, failed: int) -> int:
+    """A rotor that gives next to nothing, though it went too gradually or idly to be noticed."""
+    baseline = detector.baseline
+    residual = (baseline[RESIDUAL], baseline[RESIDUAL + 1], 0.0)
+    airspeed = math.hypot(baseline[SLIP], baseline[SLIP + 1])
+    trim = (FADED_TORQUE + 3.0 * AIR_ERROR * airspeed) * detector.hover_signature
+    if norm(residual) < trim + PRODUCT_ERROR * detector.last_rates[2] ** 2:
+        return 0
+    for rotor in range(4):
+        lever = (-vehicle.rotor_y[rotor], vehicle.rotor_x[rotor], 0.0)
+        x, y, _ = apply(load_matrix(vehicle.inverse_inertia), lever)
+        signature = scale(baseline[THRUST + rotor], (x, y, 0.0))
+        mismatch = norm(subtract(residual, signature))
+        if mismatch < FADED_MISMATCH * norm(signature) and not failed >> rotor & 1:
+            return 1 << rotor
+    return 0
+
+
+@kernel
 def detect(
     detector: Detector,
     vehicle: Vehicle,
@@ -279,4 +306,6 @@ def detect(
     lag = max(vehicle.lag_up, vehicle.lag_down) + 2.0 * (estimator.delay + interval)
     _weigh(detector, vehicle, lag, interval)
     angular = (_change(detector, 0), _change(detector, 1), _change(detector, 2))
-    return _verdict(detector, vehicle, _weighted(detector, angular, _change(detector, 3)), failed)
+    residual = _weighted(detector, angular, _change(detector, 3))
+    sudden = _verdict(detector, vehicle, residual, failed)
+    return sudden if sudden else _faded(detector, vehicle, failed)

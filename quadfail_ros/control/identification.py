@@ -10,6 +10,7 @@ import math
 from typing import Annotated
 
 from quadfail_ros.control.estimator import RotorModel
+from quadfail_ros.control.motion import Motion
 from quadfail_ros.geometry import (
     Vector,
     add,
@@ -37,7 +38,9 @@ BASELINE_TIME = 0.3  # s, of the high-pass filter against a steady torque
 MOMENT_PRIOR = 0.12  # σ of each moment, as a fraction of the file's
 PRODUCT_PRIOR = 0.04  # σ of each product of inertia, as a fraction of the roll moment
 LARGEST_ERROR = 0.4
+LARGEST_PRODUCT = 0.07
 EXCITATION = 0.04  # of the hover signature; gentler motion is mostly noise
+AIR_TORQUE = 0.1  # the same, for each m/s
 UNMODELLED = 0.1  # of the motion
 DRIFT = 0.01  # of the prior variance, regained in each second of motion
 
@@ -83,7 +86,8 @@ def _fit(identifier: Identifier, regressor: Entries, observed: float, variance: 
         observed -= regressor[row] * error[row]
     for row in range(6):
         gain = spread[row] / variance
-        error[row] = clip(error[row] + gain * observed, -LARGEST_ERROR, LARGEST_ERROR)
+        limit = LARGEST_ERROR if row < 3 else LARGEST_PRODUCT
+        error[row] = clip(error[row] + gain * observed, -limit, limit)
         for column in range(6):
             covariance[6 * row + column] -= gain * spread[column]
 
@@ -115,15 +119,17 @@ def _band_pass(
 
 @kernel
 def identify(
-    identifier: Identifier, vehicle: Vehicle, rotors: RotorModel, rates: Vector, interval: float
+    identifier: Identifier, vehicle: Vehicle, rotors: RotorModel, sample: Motion, interval: float
 ) -> None:
-    """Take a sample of the body rates. `vehicle` is the file's."""
+    """Take a sample. `vehicle` is the file's."""
+    rates = sample.rates
     if identifier.samples > 0:
         _band_pass(identifier, vehicle, rotors, rates, interval)
         signals = identifier.filtered
         (roll, dp, qr), (pitch, dq, pr) = load(signals, 0), load(signals, 5)
         motion = dp * dp + dq * dq + qr * qr + pr * pr
-        least = (EXCITATION * identifier.hover_signature) ** 2
+        air = AIR_TORQUE**2 * dot(sample.velocity, sample.velocity)
+        least = (EXCITATION**2 + air) * identifier.hover_signature**2
         if motion > least:
             # What the fit leaves out grows with the motion, and lasts as long as the filter does.
             variance = (least + UNMODELLED**2 * motion) / (BANDWIDTH * interval)
