@@ -1,6 +1,7 @@
 """`quadfail campaign`, as a user runs it."""
 
 import csv
+import json
 import os
 import signal
 import subprocess
@@ -17,8 +18,6 @@ from quadfail_ros.sim.campaign import workers
 from quadfail_ros.sim.campaign.file import load_campaign
 from quadfail_ros.sim.campaign.rows import fly_rows, read_figures
 from quadfail_ros.sim.campaign.store import Results
-from quadfail_ros.sim.metrics import figures_of
-from quadfail_ros.sim.scenario_file import scenario_from_yaml
 
 FLIGHTS = 48
 CAMPAIGN = f"""
@@ -89,11 +88,15 @@ def test_it_writes_a_row_for_each_flight_a_table_and_a_report(flown):
     assert "Targets met" in report and "Cumulative distribution: height lost" in report
 
 
-def test_any_row_flies_again_as_a_scenario(flown, capsys):
-    assert run(flown / "campaign.yaml", "--export", 14) == 0
-    scenario = scenario_from_yaml(capsys.readouterr().out)
-    assert figures_of(scenario) == read_figures(list(csv.DictReader(lines(flown)))[13])
-    assert scenario.criteria == {"height_lost": {"max": 3.0}}
+def test_any_row_flies_again_as_a_scenario(flown, tmp_path, capsys):
+    assert run(flown / "campaign.yaml", "--export", 13) == 0
+    (tmp_path / "flight.yaml").write_text(capsys.readouterr().out)
+    folder = tmp_path / "again"
+    assert main(["fly", str(tmp_path / "flight.yaml"), "--no-ros", "--out", str(folder)]) == 0
+    again = json.loads((folder / "metrics.json").read_text())
+    row = read_figures(list(csv.DictReader(lines(flown)))[12])
+    assert {name: again[name] for name in row} == pytest.approx(row, abs=1e-9)
+    assert again["criteria"]["height_lost"]["required"] == {"max": 3.0}
     assert run(flown / "campaign.yaml", "--export", FLIGHTS + 1) == 2
 
 

@@ -3,6 +3,7 @@
 import pytest
 
 from quadfail_ros import resources
+from quadfail_ros.jit import COMPILED
 from quadfail_ros.sim.campaign.file import load_campaign
 from quadfail_ros.sim.campaign.rows import read_figures
 from quadfail_ros.sim.campaign.workers import fly_locally
@@ -22,6 +23,7 @@ OTHER_SIZES = {
 }
 
 
+@pytest.mark.skipif(not COMPILED, reason="hundreds of flights need Numba")
 @pytest.mark.parametrize("name", resources.shipped("campaigns"))
 def test_slice_meets_the_targets(name):
     campaign = load_campaign(

@@ -3,17 +3,13 @@
 import base64
 import io
 import shlex
-import warnings
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
 from quadfail_ros.analysis.page import PALETTE, Html, badge, card, element, join, page, table, tile
-from quadfail_ros.files.text import printable
 from quadfail_ros.sim.campaign.file import campaign_to_yaml
 from quadfail_ros.sim.campaign.summary import CONFIDENCE, Case, Outcome, Summary, verdict
 from quadfail_ros.sim.criteria import FIGURES
@@ -22,7 +18,7 @@ ALWAYS_SHOWN = ("steady_error", "height_lost", "steady_spin", "detection_time")
 MOST_CURVES = 12  # cases in a plot, for each law
 MOST_POINTS = 1000  # of a curve
 MOST_FAILED = 15
-DASHES: tuple[Any, ...] = ("solid", (0, (4, 2)), "dotted")
+DASHES = ("solid", "dashed", "dotted")  # names that Matplotlib and CSS share
 
 STYLE = """
 .rates td:first-child { width: 24%; overflow-wrap: anywhere; }
@@ -33,6 +29,8 @@ STYLE = """
 .bar .interval { min-width: 2px; opacity: 0.4; }
 .bar .rate { width: 3px; top: -2px; bottom: -2px; }
 .bar .wanted { width: 1px; top: -4px; bottom: -4px; background: var(--ink); }
+.keys { display: flex; flex-wrap: wrap; gap: 2px 16px; font-size: 12px; overflow-wrap: anywhere; }
+.keys i { display: inline-block; width: 22px; margin-right: 6px; vertical-align: middle; }
 .card img { width: 100%; }
 """
 
@@ -45,7 +43,8 @@ def campaign_report(summary: Summary, definition: Path) -> str:
     names = [name for name in _shown_figures(summary) if _has_values(summary, name)]
     method = (
         f"Brackets and shaded bars are exact {CONFIDENCE:.0%} confidence intervals, and the thin "
-        "line is the target. Grey figures are the bounds that the target's share of flights kept."
+        "line is the target, which is met if the flown share reaches it. Grey figures are the "
+        "bounds that the target's share of flights kept."
     )
     return page(
         campaign.name,
@@ -93,7 +92,7 @@ def _headline(outcomes: list[Outcome]) -> Html:
 def _rates(summary: Summary, outcomes: list[Outcome]) -> Html:
     rows = [(label, *map(_rate, row)) for label, row in summary.side_by_side(outcomes).items()]
     rates = element("div", table(["Case", *summary.laws], rows), class_="rates")
-    return card(f"{summary.outcomes.index(outcomes) + 1}. {outcomes[0].target}", rates)
+    return card(f"Target {summary.outcomes.index(outcomes) + 1} · {outcomes[0].target}", rates)
 
 
 def _rate(outcome: Outcome | None) -> Html | None:
@@ -116,7 +115,7 @@ def _rate(outcome: Outcome | None) -> Html | None:
 
 def _distribution(summary: Summary, name: str) -> Html:
     """The share of flights at or under each value, with a colour for each case."""
-    figure = Figure(figsize=(6.2, 3.3), layout="constrained")
+    figure = Figure(figsize=(6.2, 2.9), layout="constrained")
     axes = figure.subplots()
     labels = summary.labels[:MOST_CURVES]
     colours = [*PALETTE, "#ca8a04", "#dc2626", "#06b6d4", "#65a30d", "#78350f", "#0f172a"]
@@ -144,20 +143,16 @@ def _distribution(summary: Summary, name: str) -> Html:
     axes.grid(color="#e2e8f0")
     axes.spines[["top", "right"]].set_visible(False)
 
-    keys = [Line2D([], [], color=colour[label]) for label in labels]
-    keys += [Line2D([], [], color="#5b677a", linestyle=dashes[law]) for law in summary.laws]
-    texts = [printable(text)[:45] for text in (*labels, *summary.laws)]
-    wide = max(map(len, texts)) > 16
-    legend = figure.legend(
-        keys, [""] * len(keys), loc="outside upper left", ncols=2 if wide else 5, frameon=False
-    )
-    for entry, text in zip(legend.get_texts(), texts, strict=True):
-        entry.set(text=text, parse_math=False, fontsize=8.5)  # a name is never a formula
-    left_out = len(summary.labels) - len(labels)
-    note = element("p", f"{left_out} more cases are not drawn.", class_="muted")
-    return card(
-        FIGURES[name].label, _image(figure, FIGURES[name].label), note if left_out else None
-    )
+    keys = [_key(label, f"solid {colour[label]}") for label in labels]
+    keys += [_key(law, f"{dashes[law]} var(--muted)") for law in summary.laws]
+    if left_out := len(summary.labels) - len(labels):
+        keys.append(element("span", f"{left_out} more cases are not drawn.", class_="muted"))
+    title = FIGURES[name].label
+    return card(title, element("div", *keys, class_="keys"), _image(figure, title))
+
+
+def _key(text: str, line: str) -> Html:
+    return element("span", element("i", style=f"border-top:2px {line}"), text)
 
 
 def _cumulative(case: Case, name: str) -> tuple[np.ndarray, np.ndarray]:
@@ -171,19 +166,19 @@ def _cumulative(case: Case, name: str) -> tuple[np.ndarray, np.ndarray]:
 
 def _image(figure: Figure, title: str) -> Html:
     picture = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(picture, format="svg", metadata={"Date": None})
+    figure.savefig(picture, format="svg", metadata={"Date": None})
     source = "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()
     return element("img", src=source, alt=f"Cumulative distribution: {title.lower()}")
 
 
 def _quantiles(summary: Summary, names: list[str]) -> Html:
     def cell(case: Case, name: str) -> str:
-        return " / ".join(FIGURES[name].show(case.quantile(name, q)) for q in (0.5, 0.95, 1.0))
+        values = (case.quantile(name, share) for share in (0.5, 0.95, 1.0))
+        return " / ".join("–" if each is None else f"{float(f'{each:.3g}'):g}" for each in values)
 
-    header = ["Case", "Law", *(FIGURES[name].label for name in names)]
-    rows = [(case.label, case.law, *(cell(case, n) for n in names)) for case in summary.cases]
+    header = ["Case", "Law", *(f"{FIGURES[name].label}, {FIGURES[name].unit}" for name in names)]
+    cases = sorted(summary.cases, key=lambda case: summary.labels.index(case.label))
+    rows = [(case.label, case.law, *(cell(case, name) for name in names)) for case in cases]
     return card("Median / 95th percentile / worst", table(header, rows))
 
 

@@ -14,7 +14,9 @@ def terminal(summary: Summary) -> str:
     for outcomes in summary.outcomes:
         rows = [
             (o.case.label, o.case.law, o.shown_rate, o.shown_figures, VERDICTS[o.met])
-            for o in outcomes
+            for by_law in summary.side_by_side(outcomes).values()
+            for o in by_law
+            if o
         ]
         blocks.append("\n".join([str(outcomes[0].target), *aligned(rows)]))
     return "\n\n".join(blocks)
