@@ -78,6 +78,20 @@ def test_the_bearable_delay_is_where_flights_stop_bearing_it():
     assert replace(trial, height=0.6).lose(2).bearable_delay > delay
 
 
+def test_the_advised_spin_limit_brings_the_spin_into_the_gyros_range():
+    racer = Airframe.from_yaml("racer")
+    limit = float(re.search(r"Set max_spin to (\d+)", advice_for(racer, gyro_range=25.5))[1])
+    loss = Trial(racer, {"max_spin": limit}, 25.5, 1.0).lose(1)
+    assert loss.survives and loss.figures["steady_spin"] < 25.5
+
+
+def test_every_rotor_that_is_not_survived_gets_advice():
+    trial = Trial(HUMMINGBIRD, {}, 34.9, 1.0)
+    lost = replace(trial.lose(1), figures={"recovered": False})
+    late, never = advice.changes(trial, [lost, replace(lost, rotor=2, bearable_delay=None)])
+    assert "rotor 1 only if it is told in time" in late and "Without rotor 2" in never
+
+
 def test_advice_names_the_cause():
     assert "beyond the gyro's range. Fit a gyro" in advice_for(HUMMINGBIRD, gyro_range=5.0)
     assert "gives no yaw drag" in advice_for(replace(HUMMINGBIRD, drag=Drag()))

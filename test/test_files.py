@@ -2,12 +2,14 @@
 
 import codecs
 import re
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from quadfail_ros import Airframe, resources
+from quadfail_ros.cli.main import main
 from quadfail_ros.errors import InputError
 from quadfail_ros.files import limits
 from quadfail_ros.files.airframe import airframe_to_mapping, load_airframe, parse_airframe
@@ -152,6 +154,17 @@ def test_a_mistake_is_named_with_its_file_and_key(edited, kind, old, new, messag
         edited(kind, old, new)
 
 
+@pytest.mark.parametrize(
+    ("command", "kind"), [("check", "airframes"), ("fly", "scenarios"), ("campaign", "campaigns")]
+)
+def test_a_mistake_exits_2_and_writes_nothing(tmp_path, monkeypatch, capsys, command, kind):
+    monkeypatch.chdir(tmp_path)
+    Path("mine.yaml").write_text("verison: 1\n" + text_of(kind), encoding="utf-8")
+    assert main([command, "mine.yaml"]) == 2
+    assert "mine.yaml, line 1: verison: unknown key" in capsys.readouterr().err
+    assert [path.name for path in tmp_path.iterdir()] == ["mine.yaml"]
+
+
 NESTED_ALIASES = "a0: &a0 [1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(
     f"a{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 8)}]\n" for n in range(1, 12)
 )
@@ -193,6 +206,13 @@ def test_scenarios_are_written_without_loss(name):
 @given(st.text().filter(lambda t: "\ufffd" not in t) | st.sampled_from(["no", "1e3", "~", "0,5"]))
 def test_any_name_is_written_without_loss(name):
     assert read_text(to_yaml({"name": name}), "copy").entries()["name"].text() == name
+
+
+@pytest.mark.parametrize("kind", FORMATS)
+def test_the_manuals_example_is_a_valid_file(tmp_path, kind):
+    page = (Path(__file__).parents[1] / "docs" / f"{kind}.md").read_text(encoding="utf-8")
+    (tmp_path / "example.yaml").write_text(re.search(r"```yaml\n(.*?)```", page, re.S)[1])
+    assert FORMATS[kind][1](tmp_path / "example.yaml")
 
 
 def test_an_airframe_is_found_beside_the_scenario_that_names_it(tmp_path, edited):

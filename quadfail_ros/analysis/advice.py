@@ -11,6 +11,7 @@ from quadfail_ros.control.theorems import least_alpha, least_attitude_gain
 from quadfail_ros.sim.survival import RotorLoss, Trial
 
 GOOD_MARGIN = 0.15  # of thrust: what a battery's sag, or an error in the file, can take away
+OFF_CENTRE = 0.05  # of the arm, from which the centre of mass is worth moving
 
 # Far outside what has been built, so that only a wrong unit passes them.
 MOST_LIFT = 30.0  # times the weight
@@ -77,10 +78,14 @@ def named(losses: Sequence[RotorLoss]) -> str:
     return f"rotor {', '.join(others)} or {last}" if others else f"rotor {last}"
 
 
+def _arm(airframe: Airframe) -> float:
+    return max(math.hypot(*rotor.position[:2]) for rotor in airframe.rotors)
+
+
 def _doubts(trial: Trial) -> Iterator[str]:
     """Figures that a vehicle could have, but that are far more likely a slip in the file."""
     airframe, rotors = trial.airframe, trial.airframe.propulsion
-    arm = max(math.hypot(*rotor.position[:2]) for rotor in airframe.rotors)
+    arm = _arm(airframe)
     if not 1.0 < trial.lift < MOST_LIFT:
         yield (
             f"Check the file: four rotors lift {trial.lift:.3g} times the weight. Speeds are in "
@@ -190,23 +195,31 @@ def _spin(trial: Trial, losses: Sequence[RotorLoss]) -> Iterator[str]:
 def _flights(trial: Trial, losses: Sequence[RotorLoss]) -> Iterator[str]:
     able = [loss for loss in losses if loss.can_hover]
     lost = [loss for loss in able if not loss.survives]
-    quicker = f"fit quicker motors (these lag by {1000 * trial.airframe.propulsion.lag:.0f} ms)"
+    lag = trial.airframe.propulsion.lag
+    quicker = [f"fit quicker motors (these lag by {1000 * lag:.0f} ms)"] if lag else []
     if lost and trial.parameters["law"] == "paper":
-        yield f"The paper's law does not recover without {named(lost)}. Use the robust law."
-    elif late := [loss for loss in lost if loss.bearable_delay is not None]:
+        yield f"The paper's law cannot recover from the loss of {named(lost)}. Use the robust law."
+        lost = []
+    if late := [loss for loss in lost if loss.bearable_delay is not None]:
         yield (
             f"It recovers from the loss of {named(late)} only if it is told in time. Publish the "
             "failure on the fault topic, or lower detection_threshold."
         )
-    elif lost:
+    if never := [loss for loss in lost if loss.bearable_delay is None]:
+        remedies = ["go back to the default parameters"] if trial.given else []
+        middle = sum(complex(*rotor.position[:2]) for rotor in trial.airframe.rotors) / len(ROTORS)
+        if abs(middle) > OFF_CENTRE * _arm(trial.airframe):
+            remedies.append(f"centre the mass ({1000 * abs(middle):.0f} mm off the rotors' middle)")
+        remedies += [*quicker, "add thrust or yaw drag"]
         yield (
-            f"Without {named(lost)} it could hover, but the controller does not get it there. "
-            f"Remove any parameters that you set, {quicker}, or add thrust or yaw drag."
+            f"Without {named(never)} it could hover, but the controller does not get it there. "
+            f"What may help: {'; '.join(remedies)}."
         )
     worst = max((loss for loss in able if loss.survives), key=lambda loss: loss.fall, default=None)
     if worst and worst.fall > trial.height:
         weak = worst.hover and worst.hover.margin < GOOD_MARGIN
+        remedy = quicker[0] if quicker and not weak else "add thrust"
         yield (
             f"It falls {metres(worst.fall)} before it recovers, and you allowed {trial.height:g} m "
-            f"(--height). Fly higher than that, or {'add thrust' if weak else quicker}."
+            f"(--height). Fly higher than that, or {remedy}."
         )

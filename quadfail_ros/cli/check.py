@@ -91,7 +91,7 @@ def _findings(trial: Trial, losses: Sequence[RotorLoss]) -> str:
             textwrap.fill(conditions, WIDTH, initial_indent="  ", subsequent_indent="  "),
             _section("What to change", changes or ["Nothing."]),
             _section(
-                f"The paper's theorems{'' if law == 'paper' else ', which bear on law=paper only'}",
+                "The paper's theorems, which are about law=paper with ideal motors",
                 advice.theorems(trial, losses),
             ),
         ]

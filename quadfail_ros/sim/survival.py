@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,7 +13,7 @@ from quadfail_ros.control.parameters import resolve
 from quadfail_ros.references import Hover
 from quadfail_ros.sim.criteria import Figures
 from quadfail_ros.sim.flight import fly
-from quadfail_ros.sim.metrics import figures_of, score
+from quadfail_ros.sim.metrics import figures_of
 from quadfail_ros.sim.scenario import REALISTIC_SENSORS, Failure, Scenario, Start
 from quadfail_ros.state import State
 
@@ -32,7 +33,7 @@ class RotorLoss:
     hover: SpinningHover | None  # None if three rotors cannot balance at any thrust
     figures: Figures  # of a flight in which nobody announces the failure
     slow: bool  # whether that flight had to be the patient one
-    handover: State | None  # when the controller learnt of it, if it did
+    handover: State | None  # when the controller learnt of it, if it soon did
     bearable_delay: float | None  # None if even no delay is too long
 
     @property
@@ -96,13 +97,8 @@ class Trial:
     def lose(self, rotor: int) -> RotorLoss:
         detects = self.parameters["detect_faults"]
         scenario = self.scenario(rotor, None if detects else 0.0)
-        trace = fly(scenario)
-        handover = None
-        if (known := trace.failed[:, rotor - 1]).any():
-            tick = known.argmax()
-            motion = (trace.position, trace.velocity, trace.rotation, trace.angular_velocity)
-            handover = State(trace.time[tick], *(each[tick] for each in motion))
-        hover, figures = self.hover(rotor), score(scenario, trace)
+        hover, figures = self.hover(rotor), figures_of(scenario)
+        handover = _handover(replace(scenario, duration=FAILURE_TIME + DELAYS[-1]), rotor)
         slow = bool(hover and hover.feasible and figures["upright"] and not figures["recovered"])
         if slow:
             figures = figures_of(replace(scenario, duration=PATIENT_DURATION))
@@ -123,3 +119,12 @@ class Trial:
             middle = round((borne + too_long) / 2.0, 6)
             borne, too_long = (middle, too_long) if self.bears(rotor, middle) else (borne, middle)
         return borne
+
+
+def _handover(scenario: Scenario, rotor: int) -> State | None:
+    with suppress(ArithmeticError):  # as in `figures_of`
+        trace = fly(scenario)
+        if (known := trace.failed[:, rotor - 1]).any():
+            motion = (trace.position, trace.velocity, trace.rotation, trace.angular_velocity)
+            return State(trace.time[known.argmax()], *(each[known.argmax()] for each in motion))
+    return None
