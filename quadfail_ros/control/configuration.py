@@ -22,7 +22,7 @@ SETTINGS = ("vehicle", "model", "allocator", "paper", "robust", "flyable")
 
 
 def _layout(airframe: Airframe) -> dict[str, object]:
-    pairs, opposites = np.zeros((2, MASKS, 3))
+    pairs, biases, opposites = np.zeros((3, MASKS, 3))
     best_loads, spins = np.zeros((2, MASKS))
     torques = airframe.mixer[1:].T
     for mask in range(1, MASKS):
@@ -31,11 +31,12 @@ def _layout(airframe: Airframe) -> dict[str, object]:
             opposite = airframe.opposite(failed[0])
             first, second = np.delete(torques, [failed[0] - 1, opposite - 1], axis=0)
             best = max(family, key=lambda hover: hover.margin)
-            pairs[mask, :2] = first - second
+            pairs[mask, :2], biases[mask, :2] = first - second, (first + second) / 2.0
             opposites[mask, :2] = torques[opposite - 1] * (opposite not in failed)
             best_loads[mask], spins[mask] = best.thrusts[opposite - 1], best.spin
     return {
         "pair_torque": pairs.ravel().tolist(),
+        "pair_bias": biases.ravel().tolist(),
         "opposite_torque": opposites.ravel().tolist(),
         "best_load": best_loads.tolist(),
         "spin": spins.tolist(),

@@ -72,6 +72,8 @@ class Core:
 @kernel
 def _fail(core: Core, rotors: int) -> None:
     """Stop using some rotors."""
+    if not core.failed:
+        core.detector.lift_error = core.estimator.lift_error
     core.failed |= rotors
     for rotor in range(4):
         core.estimator.effectiveness[rotor] = 0.0 if core.failed >> rotor & 1 else 1.0
@@ -88,13 +90,16 @@ def _start(core: Core, sample: Motion) -> None:
     for rotor in range(4):
         estimator.effectiveness[rotor] = 0.0 if core.failed >> rotor & 1 else 1.0
     lift = 0.0 if core.flight.mode == GROUNDED else vehicle.mass * GRAVITY
-    estimation.assume_command(estimator, actuator_for(vehicle, lift / 4.0))
+    distribute(core.allocator, 0, (lift, 0.0, 0.0, 0.0))
+    for rotor in range(4):
+        actuator = actuator_for(vehicle, core.allocator.thrusts[rotor])
+        estimation.assume_command(estimator, rotor, actuator)
     estimation.forget_disturbances(estimator)
     estimation.adopt(estimator, sample)
     core.regulator.ready = False
     forget_inertia(core.identifier)
     restart_detector(core.detector, 0.0)
-    core.detector.noise_samples = 0
+    core.detector.noise_samples, core.detector.lift_error = 0, 0.0
 
 
 @kernel

@@ -85,6 +85,7 @@ class Detector:
     gyro_variance: float
     velocity_variance: float
     bandwidth: float
+    lift_error: float  # the observer's, from before the first failure
     raw: Signals
     first_stage: Signals
     filtered: Signals
@@ -271,12 +272,15 @@ def _faded(detector: Detector, vehicle: Vehicle, failed: int) -> int:
     trim = (FADED_TORQUE + 3.0 * AIR_ERROR * airspeed) * detector.hover_signature
     if norm(residual) < trim + PRODUCT_ERROR * detector.last_rates[2] ** 2:
         return 0
+    lift_lost = detector.lift_error * baseline[CONTROL + 3] - baseline[RESIDUAL + 3]
     for rotor in range(4):
         lever = (-vehicle.rotor_y[rotor], vehicle.rotor_x[rotor], 0.0)
         x, y, _ = apply(load_matrix(vehicle.inverse_inertia), lever)
         signature = scale(baseline[THRUST + rotor], (x, y, 0.0))
         mismatch = norm(subtract(residual, signature))
-        if mismatch < FADED_MISMATCH * norm(signature) and not failed >> rotor & 1:
+        # An unbalanced spin can give the same torque, but it costs no lift.
+        lighter = lift_lost > 0.5 * baseline[THRUST + rotor] / vehicle.mass
+        if lighter and mismatch < FADED_MISMATCH * norm(signature) and not failed >> rotor & 1:
             return 1 << rotor
     return 0
 

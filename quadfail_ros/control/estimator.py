@@ -76,14 +76,12 @@ class Estimator:
 
 
 @kernel
-def assume_command(estimator: Estimator, actuator: float) -> None:
-    """Start from rotors that have long held one value."""
-    for index in range(4 * HISTORY):
-        estimator.commands[index] = actuator
+def assume_command(estimator: Estimator, rotor: int, actuator: float) -> None:
+    """Start from a rotor that has long held one value."""
     for index in range(HISTORY):
+        estimator.commands[4 * index + rotor] = actuator
         estimator.command_times[index] = -math.inf
-    for rotor in range(4):
-        estimator.rotors.actuators[rotor] = estimator.delayed_rotors.actuators[rotor] = actuator
+    estimator.rotors.actuators[rotor] = estimator.delayed_rotors.actuators[rotor] = actuator
 
 
 @kernel

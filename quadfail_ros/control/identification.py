@@ -38,7 +38,6 @@ BASELINE_TIME = 0.3  # s, of the high-pass filter against a steady torque
 MOMENT_PRIOR = 0.12  # σ of each moment, as a fraction of the file's
 PRODUCT_PRIOR = 0.04  # σ of each product of inertia, as a fraction of the roll moment
 LARGEST_ERROR = 0.4
-LARGEST_PRODUCT = 0.07
 EXCITATION = 0.04  # of the hover signature; gentler motion is mostly noise
 AIR_TORQUE = 0.1  # the same, for each m/s
 UNMODELLED = 0.1  # of the motion
@@ -86,8 +85,7 @@ def _fit(identifier: Identifier, regressor: Entries, observed: float, variance: 
         observed -= regressor[row] * error[row]
     for row in range(6):
         gain = spread[row] / variance
-        limit = LARGEST_ERROR if row < 3 else LARGEST_PRODUCT
-        error[row] = clip(error[row] + gain * observed, -limit, limit)
+        error[row] = clip(error[row] + gain * observed, -LARGEST_ERROR, LARGEST_ERROR)
         for column in range(6):
             covariance[6 * row + column] -= gain * spread[column]
 

@@ -43,6 +43,7 @@ RESERVE = 0.12  # of the weight, for the opposite rotor to be able to give up
 RESERVE_WORTH = 0.18  # of the most useful lean, that the reserve may take
 PAIR_HEADROOM = 0.05  # of the pair's thrust, left for steering before the opposite rotor helps
 SPIN_BAND = 0.1  # of max_spin, over which the load rises to slow the spin
+PAIR_BIAS = 1.0
 MOST_LOAD = 0.3  # of the weight
 
 LOADED = 0.31  # of the weight: with this to give up, the opposite rotor counts as two-sided
@@ -67,6 +68,7 @@ class Layout:
     """What is left of the airframe, for each set of failed rotors. Zero where that cannot spin."""
 
     pair_torque: VectorPerMask  # per newton of difference in thrust
+    pair_bias: VectorPerMask  # per newton that they share, if the centre of mass is off their line
     opposite_torque: VectorPerMask  # per newton
     best_load: PerMask  # N on the opposite rotor, in the hover with the most thrust to spare
     spin: PerMask  # rad/s, in steady hover
@@ -147,6 +149,8 @@ def choose_lean(
         stiffness = norm(slope) * abs(spin) / leverage + 1e-9
         for_lift = min(beyond_the_pair(vehicle, thrust), layout.best_load[failed])
         wanted = opposite_load(vehicle, stiffness, for_lift, norm(rates) / layout.max_spin)
+        bias = apply(compliance, load(layout.pair_bias, 3 * failed))
+        imbalance = add_scaled(imbalance, PAIR_BIAS * (thrust - wanted), bias)
         # A rotor that can pull takes up a small imbalance by itself.
         offset, slack = dot(imbalance, b) / leverage, 0.25 * max(-vehicle.min_thrust, 0.0)
         limit = stiffness * min(MAX_LEAN, stiffness / weight)
