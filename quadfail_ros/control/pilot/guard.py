@@ -1,6 +1,7 @@
 """Checks on odometry: of each sample, and of whether its twist agrees with its pose."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -22,6 +23,7 @@ OLDER = "its stamp is older than the last one"
 _STRIDE = 20_000_000  # ns between the samples that the twist check looks at
 _WINDOW = 10  # strides
 _NOISE = 0.03  # m
+_FRAMES = ("body", "world")
 
 
 def flaw(odometry: Odometry, last_stamp: int | None) -> str | None:
@@ -39,39 +41,46 @@ def flaw(odometry: Odometry, last_stamp: int | None) -> str | None:
 
 
 class TwistCheck:
-    """Compares how far the pose moved with how far the twist says, read in either frame."""
+    """Compares how far the pose moved with how far the twist says, read in either frame.
+
+    It sums as the samples come, so that no one tick pays for a whole window.
+    """
 
     def __init__(self) -> None:
-        self._window: list[Sample] = []
-        self._misses = 0
+        self._last: Sample | None = None
+        self._velocities: Array = np.zeros((2, 3))  # of that sample, by each of _FRAMES
+        self._strides = self._misses = 0
+        self._start: Sequence[float] = ()
+        self._told: Array = np.zeros((2, 3))
 
     def complaint(self, sample: Sample, twist_frame: str) -> str | None:
         """Take in a sample, and now and then say that the two disagree."""
-        window = self._window
-        gap = sample.stamp - window[-1].stamp if window else 0
+        gap = sample.stamp - self._last.stamp if self._last else 0
         if 0 < gap < _STRIDE:
             return None
-        if not 0 < gap < _WINDOW * _STRIDE:
-            window.clear()
-        window.append(sample)
-        if len(window) <= _WINDOW:
-            return None
-        self._window = [sample]
-        self._misses = 0 if _agree(window, twist_frame) else self._misses + 1
+        numbers, before = sample.numbers, self._velocities
+        self._velocities = np.array((state_from_numbers(numbers, 0.0).velocity, numbers[7:10]))
+        self._last, complaint = sample, None
+        if 0 < gap < _WINDOW * _STRIDE:
+            self._told += (before + self._velocities) * (0.5 * gap / NANOSECONDS)
+            self._strides += 1
+            if self._strides < _WINDOW:
+                return None
+            moved = [end - start for start, end in zip(self._start, numbers[:3], strict=True)]
+            complaint = self._judge(moved, twist_frame)
+        self._start, self._strides, self._told = numbers[:3], 0, np.zeros((2, 3))
+        return complaint
+
+    def _judge(self, moved: Sequence[float], twist_frame: str) -> str | None:
+        fits = {
+            frame: math.dist(told, moved) < _NOISE + max(math.hypot(*told), math.hypot(*moved)) / 2
+            for frame, told in zip(_FRAMES, self._told.tolist(), strict=True)
+        }
+        own, other = _FRAMES if twist_frame == "body" else _FRAMES[::-1]
+        self._misses = 0 if fits[own] else self._misses + 1
         if self._misses < 2:  # one miss may be an estimator that corrected its position
             return None
-        other = "world" if twist_frame == "body" else "body"
         advice = f"check its frame and units; twist_frame is {twist_frame}"
-        if _agree(window, other):
+        if fits[other]:
             advice = f"the twist seems to be in the {other} frame, so set twist_frame to {other}"
         return f"the odometry's twist and pose disagree: {advice}"
-
-
-def _agree(window: list[Sample], twist_frame: str) -> bool:
-    velocities: Array = np.array(
-        [state_from_numbers(sample.numbers, 0.0, twist_frame).velocity for sample in window]
-    )
-    steps = np.diff([sample.stamp for sample in window]) / NANOSECONDS
-    told = steps @ (velocities[1:] + velocities[:-1]) / 2.0
-    moved = np.subtract(window[-1].numbers[:3], window[0].numbers[:3])
-    return math.dist(told, moved) < _NOISE + 0.5 * max(math.hypot(*told), math.hypot(*moved))
