@@ -10,6 +10,7 @@ from rclpy.executors import ExternalShutdownException
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 
+from bench._watched import watching
 from quadfail_ros.messages import ROTOR_NAMES
 
 
@@ -30,7 +31,7 @@ def main(on_timer: bool) -> None:
     node.create_subscription(Odometry, "odom", hear, qos_profile_sensor_data)
     if on_timer:
         node.create_timer(0.002, lambda: command(node.get_clock().now().to_msg()))
-    with suppress(KeyboardInterrupt, ExternalShutdownException):
+    with watching(), suppress(KeyboardInterrupt, ExternalShutdownException):
         rclpy.spin(node)
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import psutil
 import rclpy
 from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
@@ -35,7 +36,7 @@ class Peer:
         self._executor = SingleThreadedExecutor(context=node.context)
         self._executor.add_node(node)
         self.started = time.perf_counter()
-        self.process = subprocess.Popen(
+        self.process = psutil.Popen(
             [sys.executable, "-m", *program, "--ros-args", "-r", f"__ns:={node.get_namespace()}"],
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -58,15 +59,21 @@ class Peer:
             raise RuntimeError(f"no answer from {self.process.args}")
         return time.perf_counter() - start
 
-    def stream(self, sample: Odometry, ticks: int, every: int) -> None:
-        """Send a sample on every so many ticks, in real time and stamped with it."""
-        start = time.perf_counter()
+    def processor_time(self) -> float:
+        """What the node's process has used so far, in all its threads."""
+        return sum(self.process.cpu_times()[:2])
+
+    def stream(self, sample: Odometry, ticks: int, every: int) -> list[int]:
+        """Send a sample on every so many ticks, in real time. Returns when each went, in ns."""
+        start, stamps = time.perf_counter(), []
         for tick in range(0, ticks, every):
             time.sleep(max(start + tick * TICK / 1e9 - time.perf_counter(), 0.0))
-            sample.header.stamp.sec, sample.header.stamp.nanosec = divmod(time.time_ns(), 10**9)
+            stamps.append(time.time_ns())
+            sample.header.stamp.sec, sample.header.stamp.nanosec = divmod(stamps[-1], 10**9)
             self._odom.publish(sample)
             for _ in range(every + 1):
                 self._executor.spin_once(0.0)
+        return stamps
 
     def _hear(self, command: JointState, info: Mapping[str, int]) -> None:
         self._answered = command.header.stamp

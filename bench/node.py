@@ -12,7 +12,6 @@ from collections.abc import Iterator, Sequence
 from itertools import cycle
 
 import numpy as np
-import psutil
 
 from bench._peer import as_message, peer_of
 from bench._samples import TICK, samples
@@ -27,17 +26,23 @@ FLAT = 5.0  # MB
 
 
 def rows(quick: bool) -> Iterator[Row]:
-    flight = list(samples(1500 if quick else 5000))  # this also compiles, so every start is warm
+    flight = list(samples(1500 if quick else 3000))  # this also compiles, so every start is warm
     bare = {}
     for pace, period in (("at 500 Hz", TICK / 1e9), ("back to back", 0.0)):
         times: dict[Sequence[str], list[float]] = {ECHO: [], CONTROLLER: []}
+        used = dict.fromkeys(times, 0.0)
         for program in [*times] * (1 if quick else 3):
-            times[program] += _round_trips(program, flight, period)
+            trips, processor_time = _round_trips(program, flight, period)
+            times[program] += trips
+            used[program] += processor_time
         bare[pace] = float(np.median(times[ECHO]))
         for name, percent, limit in (("median", 50, 1.25), ("99th percentile", 99, 1.5)):
             echo, ours = (1e3 * np.percentile(each, percent) for each in times.values())
             value, measure = f"{ours:.2f} ms, {ours / echo:.2f}×", f"Round trip {pace}, {name}"
             yield Row(measure, value, f"{echo:.2f} ms", f"≤ {limit}×", ours <= limit * echo)
+        echo, ours = (1e3 * used[each] / len(times[each]) for each in times)
+        value = f"{ours:.2f} ms, {ours / echo:.2f}×"
+        yield Row(f"The node's processor time per sample, {pace}", value, f"{echo:.2f} ms")
     yield from _step(min(bare.values()))
     for every in (5, 1):
         yield from _free_running(flight[0], 5 if quick else 60, every)
@@ -47,16 +52,20 @@ def rows(quick: bool) -> Iterator[Row]:
 
 def _round_trips(
     program: Sequence[str], flight: Sequence[messages.Odometry], period: float
-) -> list[float]:
+) -> tuple[list[float], float]:
+    """The time of each, and the processor time that the node spent on them all."""
     first, *rest = map(as_message, flight)
     times = []
     with peer_of(*program) as peer:
         peer.connect(first)
-        for sample in rest:
+        for sample in rest[:WARM_UP]:
+            peer.round_trip(sample)
+        before = peer.processor_time()
+        for sample in rest[WARM_UP:]:
             times.append(peer.round_trip(sample))
             if period > times[-1]:
                 time.sleep(period - times[-1])
-    return times[WARM_UP:]
+        return times, peer.processor_time() - before
 
 
 def _step(round_trip: float) -> Iterator[Row]:
@@ -74,25 +83,34 @@ def _step(round_trip: float) -> Iterator[Row]:
 
 
 def _free_running(sample: messages.Odometry, seconds: int, every: int) -> Iterator[Row]:
-    late = []
+    late, pauses = [], []
     for program in (TIMER, ("bench._watched",)):
         with peer_of(*program) as peer:
             message = as_message(sample._replace(stamp=time.time_ns()))
             peer.connect(message)
             peer.stream(message, 500, every)
             peer.sent.clear()
-            peer.stream(message, 500 * seconds, every)
-        late.append(int(np.sum(np.diff(peer.sent) > LATE)))
+            stamps = peer.stream(message, 500 * seconds, every)
+            commands = list(peer.sent)
+        late.append(_late(commands))
+        pauses.append(json.loads(peer.output))
     run = f"{seconds} s free-running, odometry at {500 // every} Hz"
-    value = f"{late[1]} of {len(peer.sent)}"
+    value = f"{late[1]} of {len(commands)}"
+    if every == 1:  # each tick waits for its sample, so the sender's delays become the node's
+        value += f"; {_late(stamps)} samples were sent late"
     yield Row(f"Late ticks in {run}", value, str(late[0]), "no more", late[1] <= late[0])
-    pauses = json.loads(peer.output)
+    bare, ours = pauses
     yield Row(
         "Longest garbage collection in that run, and compilations",
-        f"{1e3 * pauses['collection']:.2f} ms, {pauses['compilations']}",
-        target="no pause",
-        met=pauses["collection"] < (LATE - TICK) / 1e9 and not pauses["compilations"],
+        f"{1e3 * ours['collection']:.2f} ms, {ours['compilations']}",
+        f"{1e3 * bare['collection']:.2f} ms",
+        "no pause",
+        ours["collection"] < (LATE - TICK) / 1e9 and not ours["compilations"],
     )
+
+
+def _late(times: Sequence[int]) -> int:
+    return int(np.sum(np.diff(times) > LATE))
 
 
 def _first_command(sample: messages.Odometry, starts: int) -> Row:
@@ -106,15 +124,21 @@ def _first_command(sample: messages.Odometry, starts: int) -> Row:
 
 
 def _memory(flight: Sequence[messages.Odometry], minutes: int) -> Iterator[Row]:
-    ticks, sizes = minutes * 30_000, []
-    with peer_of(*CONTROLLER) as peer:
+    echo, ours = _sizes(ECHO, flight, len(flight)), _sizes(CONTROLLER, flight, minutes * 30_000)
+    peak, growth = max(ours), ours[-1] - ours[0]
+    yield Row("Resident memory", f"{peak:.0f} MB", f"{max(echo):.0f} MB", "< 300 MB", peak < 300)
+    measure = f"Its growth from {minutes / 10:g} to {minutes} min of flight"
+    yield Row(measure, f"{growth:.1f} MB", "", "flat", growth < FLAT)
+
+
+def _sizes(program: Sequence[str], flight: Sequence[messages.Odometry], ticks: int) -> list[float]:
+    """Resident memory in MB, after each tenth of the ticks."""
+    sizes = []
+    with peer_of(*program) as peer:
         peer.connect(as_message(flight[0]))
         for tick, sample in zip(range(1, ticks + 1), cycle(map(as_message, flight))):
             sample.header.stamp.sec, sample.header.stamp.nanosec = divmod(tick * TICK, 10**9)
             peer.round_trip(sample)
             if tick % (ticks // 10) == 0:
-                sizes.append(psutil.Process(peer.process.pid).memory_info().rss / 1e6)
-    growth = sizes[-1] - sizes[0]
-    yield Row("Resident memory", f"{max(sizes):.0f} MB", "", "< 300 MB", max(sizes) < 300)
-    measure = f"Its growth from {minutes / 10:g} to {minutes} min of flight"
-    yield Row(measure, f"{growth:.1f} MB", "", "flat", growth < FLAT)
+                sizes.append(peer.process.memory_info().rss / 1e6)
+    return sizes
