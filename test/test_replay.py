@@ -21,7 +21,7 @@ TICKS = 1800
 @pytest.fixture(scope="module")
 def traffic():
     """A flight in which every kind of event happens."""
-    cockpit = Cockpit(scenario="figure_eight")
+    cockpit = Cockpit("controller.position_bandwidth=2", scenario="figure_eight")
     pilot = cockpit.pilot
     cockpit.fly(200)
     pilot.set_parameters({"max_speed": "2", "position_bandwidth": 1})
