@@ -40,6 +40,7 @@
   <test_depend>python3-psutil</test_depend>
   <test_depend>python3-pytest</test_depend>
   <test_depend>ros2param</test_depend>
+  <test_depend>ros2run</test_depend>
 
   <export>
     <build_type>ament_python</build_type>

@@ -26,6 +26,7 @@ setup(
     description=MANIFEST.findtext("description"),
     maintainer=MANIFEST.findtext("maintainer"),
     license=MANIFEST.findtext("license"),
+    python_requires=">=3.11",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
     package_data={"": ["*.css", "*.html", "*.js"]},
     data_files=[
@@ -59,7 +60,7 @@ setup(
         ],
         "fast": ["numba>=0.59"],
         "dask": ["distributed>=2024.1"],
-        "test": ["hypothesis", "mcap", "psutil", "pytest"],
+        "test": ["hypothesis", "mcap", "packaging", "psutil", "pytest"],
         "dev": [
             "colcon-ros",
             "mypy==2.5.*",

@@ -1,0 +1,79 @@
+"""A wheel, installed with only what it asks for: no ROS and no Numba."""
+
+import os
+import subprocess
+import sys
+import sysconfig
+import venv
+from importlib import metadata
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+from flights import CHECKOUT, copy_source, metrics, run
+from packaging.requirements import Requirement
+
+pytestmark = pytest.mark.skipif(
+    not (find_spec("pip") and find_spec("wheel")), reason="pip or wheel is not installed"
+)
+
+PIP = (sys.executable, "-m", "pip", "--disable-pip-version-check")
+OFFLINE = ("--no-deps", "--no-index")
+DATA = ("config", "launch", "models", "plugins", "worlds")
+
+
+def lend_requirements(distribution, site):
+    """Link what a distribution requires into another environment, in place of downloading it."""
+    for requirement in map(Requirement, distribution.requires or []):
+        if requirement.marker and not requirement.marker.evaluate({"extra": ""}):
+            continue
+        needed = metadata.distribution(requirement.name)
+        if not needed.read_text("RECORD"):
+            pytest.skip(f"{requirement.name} was not installed by pip")
+        for top in {file.parts[0] for file in needed.files} - {"..", "__pycache__"}:
+            if not (site / top).exists():
+                (site / top).symlink_to(needed.locate_file(top))
+        lend_requirements(needed, site)
+
+
+@pytest.fixture(scope="module")
+def prefix(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    source, prefix = copy_source(folder / "source"), folder / "venv"
+    run(*PIP, "wheel", *OFFLINE, "--no-build-isolation", "--wheel-dir", folder, source)
+    venv.create(prefix, symlinks=True)
+    install = [*PIP, "--python", prefix / "bin/python", "install", *OFFLINE, *folder.glob("*.whl")]
+    run(*install, env=plain_environment())
+    site = Path(sysconfig.get_path("purelib", "venv", {"base": prefix}))
+    lend_requirements(next(metadata.distributions(name="quadfail_ros", path=[str(site)])), site)
+    return prefix
+
+
+def plain_environment():
+    return {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+
+
+def files_in(top, folders):
+    paths = (path for folder in folders for path in (top / folder).rglob("[!.]*") if path.is_file())
+    return {path.relative_to(top) for path in paths if "__pycache__" not in path.parts}
+
+
+def test_every_file_of_the_package_is_installed(prefix):
+    assert files_in(prefix / "share/quadfail_ros", DATA) == files_in(CHECKOUT, DATA)
+    (site,) = prefix.glob("lib/*/site-packages")
+    assert files_in(site, ["quadfail_ros"]) == files_in(CHECKOUT, ["quadfail_ros"])
+
+
+def test_it_flies_hover_failure_without_ros_or_numba(prefix, tmp_path):
+    options = {"cwd": tmp_path, "env": plain_environment()}
+    absent = "import importlib.util as u; assert not any(map(u.find_spec, ['rclpy', 'numba']))"
+    subprocess.run([prefix / "bin/python", "-c", absent], check=True, **options)
+    run(prefix / "bin/quadfail", "fly", "hover_failure", "--no-ros", "--out", "out", **options)
+    assert metrics(tmp_path / "out")["passed"]
+
+
+def test_what_needs_ros_says_how_to_get_it(prefix, tmp_path):
+    options = {"cwd": tmp_path, "env": plain_environment()}
+    assert "--no-ros" in run(prefix / "bin/quadfail", "fly", "hover_failure", status=2, **options)
+    assert "[standalone]" in run(prefix / "bin/controller_node", status=1, **options)
+    assert not any(tmp_path.iterdir())

@@ -1,0 +1,159 @@
+"""The package after `colcon build`, run from elsewhere with the real `ros2` command."""
+
+import json
+import shutil
+import subprocess
+import sys
+from importlib.util import find_spec
+
+import numpy as np
+import pytest
+from flights import commands, copy_source, recorded, run, settings, started, until
+
+from quadfail_ros import messages
+from quadfail_ros.cli.main import main
+from quadfail_ros.control import journal
+
+MODULES = ("colcon_ros", "launch_ros", "ros2launch", "ros2param", "ros2run")
+MISSING = [name for name in MODULES if not find_spec(name)] + ["ros2"] * (not shutil.which("ros2"))
+pytestmark = [
+    pytest.mark.skipif(bool(MISSING), reason=f"not installed: {', '.join(MISSING)}"),
+    pytest.mark.usefixtures("ros_domain"),
+]
+
+LAUNCH = ("ros2", "launch", "quadfail_ros")
+SHORT = ("duration=1", "failures[1].time=0.2", "criteria={completed: true}")
+NO_DAEMON = ("--no-daemon", "--spin-time", "3")
+
+
+def build(workspace, *options):
+    """Build a copy of the package. Returns what sourcing the workspace does to the environment."""
+    copy_source(workspace / "src" / "quadfail_ros")
+    run(sys.executable, "-m", "colcon", "build", *options, cwd=workspace)
+    show = "import json, os; print(json.dumps(dict(os.environ)))"
+    source = ["sh", "-c", '. install/local_setup.sh && exec "$@"', "sh", sys.executable, "-c", show]
+    sourced = json.loads(subprocess.check_output(source, cwd=workspace))
+    return {name: value for name, value in sourced.items() if name.endswith("PATH")}
+
+
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    return build(tmp_path_factory.mktemp("workspace"))
+
+
+@pytest.fixture
+def source(monkeypatch, tmp_path):
+    def enter(variables):
+        monkeypatch.chdir(tmp_path)
+        # A new copy would be compiled anew, which takes longer than these flights do.
+        for name, value in {**variables, "NUMBA_DISABLE_JIT": "1", "PYTHONUNBUFFERED": "1"}.items():
+            monkeypatch.setenv(name, value)
+
+    return enter
+
+
+@pytest.fixture
+def sourced(built, source):
+    source(built)
+
+
+def parameter(verb, node, *words):
+    """Run `ros2 param`, again if it has not discovered the node in time."""
+
+    def attempt():
+        with started("ros2", "param", verb, *NO_DAEMON, node, *words) as program:
+            program.process.wait()
+            return "Node not found" not in program.output and program.finish()
+
+    return until(attempt, node)
+
+
+@pytest.mark.parametrize("options", [(), ("--symlink-install",)], ids=["copied", "symlinked"])
+def test_ros2_run_and_ros2_launch_fly_the_same_flight(options, request, source, tmp_path):
+    source(build(tmp_path / "ws", *options) if options else request.getfixturevalue("built"))
+    run("ros2", "run", "quadfail_ros", "quadfail", "fly", "hover_failure", *settings(*SHORT))
+    (flown,) = (tmp_path / "runs").iterdir()
+    changes = " ".join(f"'{change}'" for change in SHORT)
+    output = run(*LAUNCH, "sitl.launch.py", f"set:={changes}", "record:=bag", "speed:=0")
+    assert "the flight is complete" in output and "ERROR" not in output
+    assert len(commands(flown)) == 500
+    assert np.array_equal(commands(flown), commands(tmp_path / "bag"))
+
+
+@pytest.mark.usefixtures("sourced")
+def test_a_gain_set_in_flight_takes_effect_and_is_recorded(tmp_path):
+    (tmp_path / "mine.yaml").write_text("/**: {ros__parameters: {max_speed: 1.5}}")
+    arguments = ["namespace:=uav", "record:=true", "params_file:=mine.yaml", "set:=duration=600"]
+    with started(*LAUNCH, "sitl.launch.py", *arguments) as launch:
+        launch.wait_for("rotor 4 has failed")
+        assert "successful" in parameter("set", "/uav/controller_node", "position_bandwidth", "1")
+        launch.press_ctrl_c()
+        assert "ERROR" not in launch.finish()
+        assert not launch.survivors()
+
+    (folder,) = (tmp_path / "runs").iterdir()
+    texts = recorded(folder, "/uav/journal", messages.decode_string)
+    pages = [journal.decode(text) for _, text in texts]
+    assert pages[0].checkpoint["parameters"]["max_speed"] == 1.5
+    changes = [each for page in pages for each in page.events if each.kind == "parameters"]
+    assert [each.value["position_bandwidth"] for each in changes] == [1.0]
+    assert changes[0].tick > 1000
+
+
+@pytest.mark.usefixtures("sourced")
+def test_controller_launch_flies_a_simulator_that_was_started_apart(tmp_path):
+    (tmp_path / "hop.yaml").write_text(
+        "{airframe: racer, duration: 0.5, reference: {type: hover, position: [0, 0, 3]}}"
+    )
+    arguments = ["airframe:=racer", "rate:=500", "namespace:=uav", "odom:=/vio/odom"]
+    simulator = ["ros2", "run", "quadfail_ros", "sim_node", "--ros-args", "-r", "__ns:=/uav"]
+    simulator += ["-r", "odom:=/vio/odom", "-p", "scenario:=hop.yaml", "-p", "record:=bag"]
+    with started(*LAUNCH, "controller.launch.py", *arguments) as launch:
+        launch.wait_for("ready: racer")
+        assert "WARN" not in run(*simulator)
+        launch.press_ctrl_c()
+        launch.finish()
+        assert not launch.survivors()
+    truth = recorded(tmp_path / "bag", "/uav/ground_truth", messages.decode_odometry)
+    assert len(truth) == 250
+    assert truth[-1][1].position == pytest.approx((0, 0, 3), abs=0.05)
+
+
+@pytest.mark.usefixtures("sourced")
+def test_the_death_of_a_node_fails_the_launch_and_leaves_a_bag(tmp_path):
+    with started(*LAUNCH, "sitl.launch.py", "set:=duration=600", "record:=bag") as launch:
+        launch.wait_for("rotor 4 has failed")
+        launch.child("controller_node").kill()
+        assert "controller_node was killed by SIGKILL" in launch.finish(1)
+        assert not launch.survivors()
+    assert (tmp_path / "bag" / "metadata.yaml").exists()
+    assert len(commands(tmp_path / "bag")) >= 1000
+
+
+@pytest.mark.usefixtures("sourced")
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        (["sitl.launch.py", "record:=."], "not an empty folder"),
+        (["controller.launch.py", "params_file:=absent.yaml"], "absent.yaml: no such file"),
+    ],
+)
+def test_a_bad_argument_is_named_before_any_node_starts(arguments, said, tmp_path):
+    (tmp_path / "mine").touch()
+    output = run(*LAUNCH, *arguments, status=1)
+    assert said in output and "process started" not in output
+    assert [path.name for path in tmp_path.iterdir()] == ["mine"]
+
+
+@pytest.mark.skipif(not find_spec("ros2bag"), reason="`ros2 bag` is not installed")
+@pytest.mark.usefixtures("sourced")
+def test_replay_launch_plays_a_bag_into_a_controller_set_up_as_recorded():
+    changes = settings(*SHORT, "airframe=racer", "failures[1].rotor=2")
+    assert main(["fly", "hover_failure", *changes, "--no-ros", "--out", "flight"]) == 0
+    with started(*LAUNCH, "replay.launch.py", "bag:=flight", "loop:=true") as launch:
+        launch.wait_for("ready: racer")
+        until(lambda: launch.process.poll() or launch.output.count("rotor 2 has failed") > 1)
+        launch.descendants()
+        launch.press_ctrl_c()
+        launch.finish()
+        assert not launch.survivors()
