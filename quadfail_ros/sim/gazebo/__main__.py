@@ -3,7 +3,6 @@
 import argparse
 import sys
 from collections.abc import Mapping, Sequence
-from functools import partial
 from pathlib import Path
 
 from quadfail_ros import resources
@@ -15,8 +14,6 @@ from quadfail_ros.sim.gazebo.installations import SIMULATORS
 from quadfail_ros.sim.gazebo.shipped import shipped_files
 from quadfail_ros.sim.scenario_file import load_scenario
 from quadfail_ros.sim.simulators import BUILTIN
-
-_note = partial(print, file=sys.stderr)
 
 
 def plugin(arguments: argparse.Namespace) -> None:
@@ -79,6 +76,10 @@ def main(words: Sequence[str] | None = None) -> int:
         _note(f"error: {error}")
         return 2 if isinstance(error, InputError) else 1
     return 0
+
+
+def _note(text: str) -> None:
+    print(text, file=sys.stderr)
 
 
 def _write(folder: Path, files: Mapping[str, str]) -> None:
