@@ -210,10 +210,12 @@ def _flights(trial: Trial, losses: Sequence[RotorLoss]) -> Iterator[str]:
         middle = sum(complex(*rotor.position[:2]) for rotor in trial.airframe.rotors) / len(ROTORS)
         if abs(middle) > OFF_CENTRE * _arm(trial.airframe):
             remedies.append(f"centre the mass ({1000 * abs(middle):.0f} mm off the rotors' middle)")
-        remedies += [*quicker, "add thrust or yaw drag"]
+        remedies += quicker
         yield (
             f"Without {named(never)} it could hover, but the controller does not get it there. "
-            f"What may help: {'; '.join(remedies)}."
+            + (f"What may help: {'; '.join(remedies)}. " if remedies else "")
+            + "To watch it, fly hover_failure with --set airframe=FILE and "
+            f"--set 'failures[1].rotor={never[0].rotor}'."
         )
     worst = max((loss for loss in able if loss.survives), key=lambda loss: loss.fall, default=None)
     if worst and worst.fall > trial.height:
