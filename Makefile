@@ -1,6 +1,6 @@
 # make fly     fly a scenario: SCENARIO=hover_failure SIM=gazebo-classic ARGS="--set law=robust"
 # make test    set up all that the tests need, then run ruff, mypy and pytest
-# make bench   measure speed and memory against their baselines
+# make bench   measure speed and memory against their baselines: ARGS=sitl runs only that part
 
 SCENARIO ?= paper_variable_pitch
 SIM      ?= builtin

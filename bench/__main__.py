@@ -1,6 +1,6 @@
 """Measure speed and memory, and print Markdown tables. Run it on a quiet machine.
 
-Each public module of this package that has `rows(quick)` is one table, titled by its docstring.
+Each benchmark is a module here with `rows(quick)`: one table, titled by its docstring.
 """
 
 import argparse
@@ -9,6 +9,7 @@ import pkgutil
 import platform
 import re
 import sys
+import time
 from importlib import import_module, metadata
 from pathlib import Path
 
@@ -42,13 +43,13 @@ def main() -> int:
         os.environ.update(domain.THIS_MACHINE_ONLY, ROS_DOMAIN_ID=str(number))
         for name in arguments.names or names:
             module = import_module(f"bench.{name}")
-            if not hasattr(module, "rows"):
-                continue
+            start = time.monotonic()
             title = (module.__doc__ or name).partition("\n")[0].rstrip(".")
             print(f"\n### {title}{' (quick)' * arguments.quick}\n\n{table.header()}", flush=True)
             for row in module.rows(arguments.quick):
                 print(table.line(row), flush=True)
                 missed |= row.met is not None and not row.met
+            print(f"{name} took {(time.monotonic() - start) / 60:.1f} min", file=sys.stderr)
     return int(missed and not arguments.quick)
 
 
