@@ -104,6 +104,16 @@ def copy_source(folder):
     return shutil.copytree(CHECKOUT, folder, ignore=shutil.ignore_patterns(*made))
 
 
+def colcon_build(workspace, *options):
+    """Build a copy of the package. Returns what sourcing the workspace does to the environment."""
+    copy_source(workspace / "src" / "quadfail_ros")
+    run(sys.executable, "-m", "colcon", "build", *options, cwd=workspace)
+    show = "import json, os; print(json.dumps(dict(os.environ)))"
+    source = ["sh", "-c", '. install/local_setup.sh && exec "$@"', "sh", sys.executable, "-c", show]
+    sourced = json.loads(subprocess.check_output(source, cwd=workspace))
+    return {name: value for name, value in sourced.items() if name.endswith("PATH")}
+
+
 def settings(*changes):
     return [word for change in changes for word in ("--set", change)]
 

@@ -1,4 +1,4 @@
-"""A wheel, installed with only what it asks for: no ROS and no Numba."""
+"""The package as a wheel, with only what it asks for, and as colcon builds it."""
 
 import os
 import subprocess
@@ -10,12 +10,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
-from flights import CHECKOUT, copy_source, metrics, run
+from flights import CHECKOUT, colcon_build, copy_source, metrics, run
 from packaging.requirements import Requirement
-
-pytestmark = pytest.mark.skipif(
-    not (find_spec("pip") and find_spec("wheel")), reason="pip or wheel is not installed"
-)
 
 PIP = (sys.executable, "-m", "pip", "--disable-pip-version-check")
 OFFLINE = ("--no-deps", "--no-index")
@@ -38,6 +34,9 @@ def lend_requirements(distribution, site):
 
 @pytest.fixture(scope="module")
 def prefix(tmp_path_factory):
+    """An environment that holds the wheel, and neither ROS nor Numba."""
+    if not (find_spec("pip") and find_spec("wheel")):
+        pytest.skip("pip or wheel is not installed")
     folder = tmp_path_factory.mktemp("wheel")
     source, prefix = copy_source(folder / "source"), folder / "venv"
     run(*PIP, "wheel", *OFFLINE, "--no-build-isolation", "--wheel-dir", folder, source)
@@ -77,3 +76,19 @@ def test_what_needs_ros_says_how_to_get_it(prefix, tmp_path):
     assert "--no-ros" in run(prefix / "bin/quadfail", "fly", "hover_failure", status=2, **options)
     assert "[standalone]" in run(prefix / "bin/controller_node", status=1, **options)
     assert not any(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(not find_spec("colcon_ros"), reason="colcon is not installed")
+@pytest.mark.parametrize(
+    ("options", "home"), [((), "install/quadfail_ros/share"), (("--symlink-install",), "src")]
+)
+def test_colcon_puts_programs_and_files_where_they_are_found(options, home, tmp_path):
+    environment = {**os.environ, **colcon_build(tmp_path, *options)}
+    installed = tmp_path / "install/quadfail_ros"
+    assert (installed / "share/ament_index/resource_index/packages/quadfail_ros").exists()
+    assert files_in(installed / "share/quadfail_ros", DATA) == files_in(CHECKOUT, DATA)
+    program = installed / "lib/quadfail_ros/quadfail"
+    assert "hover_failure" in run(program, "fly", "?", status=2, cwd=tmp_path, env=environment)
+    where = "from quadfail_ros.resources import share_directory; print(share_directory())"
+    found = run(sys.executable, "-c", where, cwd=tmp_path, env=environment)
+    assert Path(found.strip()) == tmp_path / home / "quadfail_ros"

@@ -1,14 +1,12 @@
 """The package after `colcon build`, run from elsewhere with the real `ros2` command."""
 
-import json
+import shlex
 import shutil
-import subprocess
-import sys
 from importlib.util import find_spec
 
 import numpy as np
 import pytest
-from flights import commands, copy_source, recorded, run, settings, started, until
+from flights import colcon_build, commands, recorded, run, settings, started, until
 
 from quadfail_ros import messages
 from quadfail_ros.cli.main import main
@@ -23,22 +21,13 @@ pytestmark = [
 
 LAUNCH = ("ros2", "launch", "quadfail_ros")
 SHORT = ("duration=1", "failures[1].time=0.2", "criteria={completed: true}")
+CHANGES = shlex.join(SHORT)
 NO_DAEMON = ("--no-daemon", "--spin-time", "3")
-
-
-def build(workspace, *options):
-    """Build a copy of the package. Returns what sourcing the workspace does to the environment."""
-    copy_source(workspace / "src" / "quadfail_ros")
-    run(sys.executable, "-m", "colcon", "build", *options, cwd=workspace)
-    show = "import json, os; print(json.dumps(dict(os.environ)))"
-    source = ["sh", "-c", '. install/local_setup.sh && exec "$@"', "sh", sys.executable, "-c", show]
-    sourced = json.loads(subprocess.check_output(source, cwd=workspace))
-    return {name: value for name, value in sourced.items() if name.endswith("PATH")}
 
 
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
-    return build(tmp_path_factory.mktemp("workspace"))
+    return colcon_build(tmp_path_factory.mktemp("workspace"))
 
 
 @pytest.fixture
@@ -70,11 +59,10 @@ def parameter(verb, node, *words):
 
 @pytest.mark.parametrize("options", [(), ("--symlink-install",)], ids=["copied", "symlinked"])
 def test_ros2_run_and_ros2_launch_fly_the_same_flight(options, request, source, tmp_path):
-    source(build(tmp_path / "ws", *options) if options else request.getfixturevalue("built"))
+    source(colcon_build(tmp_path / "ws", *options) if options else request.getfixturevalue("built"))
     run("ros2", "run", "quadfail_ros", "quadfail", "fly", "hover_failure", *settings(*SHORT))
     (flown,) = (tmp_path / "runs").iterdir()
-    changes = " ".join(f"'{change}'" for change in SHORT)
-    output = run(*LAUNCH, "sitl.launch.py", f"set:={changes}", "record:=bag", "speed:=0")
+    output = run(*LAUNCH, "sitl.launch.py", f"set:={CHANGES}", "record:=bag", "speed:=0")
     assert "the flight is complete" in output and "ERROR" not in output
     assert len(commands(flown)) == 500
     assert np.array_equal(commands(flown), commands(tmp_path / "bag"))
@@ -117,6 +105,16 @@ def test_controller_launch_flies_a_simulator_that_was_started_apart(tmp_path):
     truth = recorded(tmp_path / "bag", "/uav/ground_truth", messages.decode_odometry)
     assert len(truth) == 250
     assert truth[-1][1].position == pytest.approx((0, 0, 3), abs=0.05)
+
+
+@pytest.mark.usefixtures("sourced")
+def test_a_second_launch_of_the_same_vehicle_moves_to_another_domain():
+    with started(*LAUNCH, "sitl.launch.py", "set:=duration=600") as first:
+        first.wait_for("mode: flying")
+        second = run(*LAUNCH, "sitl.launch.py", f"set:={CHANGES}", "speed:=0")
+        first.press_ctrl_c()
+        assert "two publishers" not in first.finish() + second
+    assert "this one uses ROS_DOMAIN_ID=" in second and "the flight is complete" in second
 
 
 @pytest.mark.usefixtures("sourced")

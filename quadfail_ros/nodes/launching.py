@@ -2,8 +2,8 @@
 
 import os
 import tempfile
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -62,7 +62,8 @@ class Launch:
         if self.flag("local"):
             self.environment |= domain.THIS_MACHINE_ONLY
         claim = domain.claim_domain(domain.requested_domain() or 0, self.namespace, logger.warning)
-        self.environment["ROS_DOMAIN_ID"] = str(self.cleanup.enter_context(claim))
+        with _environment(self.environment):  # the claim may start a node to look around
+            self.environment["ROS_DOMAIN_ID"] = str(self.cleanup.enter_context(claim))
 
     def node(self, process: Process) -> Any:
         """The action that starts a process."""
@@ -117,6 +118,19 @@ def ending(name: str) -> Callable[[Any, Any], Any]:
         return Shutdown(reason=f"{name} has ended")
 
     return on_exit
+
+
+@contextmanager
+def _environment(changes: Mapping[str, str]) -> Iterator[None]:
+    """Set variables for a while only: a launch file that includes ours shares this process."""
+    before = dict(os.environ)
+    os.environ.update(changes)
+    try:
+        yield
+    finally:
+        for name in os.environ.keys() - before.keys():
+            del os.environ[name]
+        os.environ.update(before)
 
 
 def _program(process: Process) -> tuple[str | None, str, list[str]]:
