@@ -167,6 +167,12 @@ def test_mcap_layouts(tmp_path, options):
     assert read(tmp_path / "bag.mcap") == (counting(30), "")
 
 
+def test_compressed_messages_that_overtook_others_are_put_back_but_laps_are_not_mixed(tmp_path):
+    lap = [(topic, time_ns * 10**5, data) for topic, time_ns, data in counting(40)]
+    written = [lap[n ^ 1] for n in range(len(lap))] * 2
+    assert read(write_theirs(tmp_path / "bag", written, compression="MESSAGE")) == (lap * 2, "")
+
+
 def test_split_files_are_read_in_numerical_order_and_gaps_are_named(tmp_path):
     folder = tmp_path / "split"
     folder.mkdir()

@@ -139,6 +139,19 @@ def test_other_names(run, traffic, name):
     assert "stand in" not in text
 
 
+@pytest.mark.parametrize("lap", [150, 700])
+def test_what_the_recorder_missed_is_not_taken_from_another_lap(run, lap):
+    cockpit = Cockpit("start.velocity=[1, 0, 0]")
+    cockpit.fly(lap)
+    missed = len(cockpit.traffic)
+    cockpit.stamp = 0
+    cockpit.fly(lap)
+    cockpit.pilot.close()
+    first_lap = only(cockpit.traffic[:missed], topics.JOURNAL, topics.ODOM)
+    status, text = run(first_lap + cockpit.traffic[missed:])
+    assert (status, f"{lap} commands are not on their own topic" in text) == (0, True)
+
+
 def test_the_journal_alone_is_enough(run, traffic):
     status, text = run(only(traffic, topics.JOURNAL))
     assert (status, f"{TICKS} commands are not on their own topic" in text) == (0, True)

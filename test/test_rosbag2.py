@@ -32,6 +32,7 @@ FORMATS = {
     "sqlite3_zstd_messages": {
         "storage_id": "sqlite3",
         "compression_mode": "message",
+        "compression_queue_size": 0,  # or it drops what it cannot keep up with
         "compression_format": "zstd",
     },
 }

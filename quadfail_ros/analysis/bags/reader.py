@@ -1,5 +1,6 @@
 """Open whatever `ros2 bag record` left behind, as one stream of messages."""
 
+import heapq
 import re
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -15,6 +16,8 @@ from quadfail_ros.errors import InputError
 METADATA = "metadata.yaml"
 SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"  # CDR starts with a zero, so the two cannot be confused
+OVERTAKING = 10**9  # ns by which a compressed message may be written after later ones
+MOST_WAITING = 10_000  # messages
 
 
 class BagReader:
@@ -57,7 +60,7 @@ class BagReader:
         for name, file in self._files.items():
             if wanted.isdisjoint(file.topics):
                 continue
-            for topic, time_ns, data in file.records(wanted):
+            for topic, time_ns, data in _in_order(file.records(wanted)):
                 if data[:4] == ZSTD_MAGIC:
                     try:
                         data = zstd.decompress(data)
@@ -140,6 +143,23 @@ class BagReader:
             except (zstd.ZstdError, EOFError) as error:
                 self.note(f"{path.name} cannot be decompressed to its end ({error}).")
         return target
+
+
+def _in_order(records: Iterable[Record]) -> Iterator[Record]:
+    """rosbag2 compresses messages in several threads, and writes each when it is done."""
+    waiting: list[tuple[int, int, Record]] = []
+    for number, record in enumerate(records):
+        _, time_ns, data = record
+        if not waiting and data[:4] != ZSTD_MAGIC:
+            yield record
+            continue
+        # A record that is far behind all of these comes after a jump back in time.
+        while waiting and (
+            abs(time_ns - waiting[0][0]) > OVERTAKING or len(waiting) > MOST_WAITING
+        ):
+            yield heapq.heappop(waiting)[2]
+        heapq.heappush(waiting, (time_ns, number, record))
+    yield from (record for _, _, record in sorted(waiting))
 
 
 def _locate(path: Path) -> Path:

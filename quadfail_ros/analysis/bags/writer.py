@@ -32,11 +32,14 @@ class BagWriter:
                 rosbag2.CompressionMode.STORAGE, rosbag2.CompressionFormat.ZSTD
             )
             self._bag.open()
+            self._file = cast(McapWriter, self._bag.storage)
+            # `ros2 bag reindex` sees only files that are numbered.
+            numbered = self._file.path.with_stem(f"{self._file.path.stem}_0")
+            self._file.path = self._file.path.rename(numbered)
         except rosbag2.WriterError:
             raise InputError(f"{folder}: already exists; a bag needs a new folder") from None
         except OSError as error:
             raise InputError(f"{folder}: cannot create the bag: {error.strerror}") from None
-        self._file = cast(McapWriter, self._bag.storage)
         checked: dict[int, int] = {zstd.CompressionParameter.checksum_flag: 1}
         self._file.compressor = partial(zstd.compress, options=checked)
         self._types = get_typestore(Stores.ROS2_JAZZY)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 from quadfail_ros import messages, topics
@@ -15,6 +16,7 @@ from quadfail_ros.errors import InputError
 from quadfail_ros.files.airframe import airframe_to_mapping
 
 LOOK_AHEAD = 20  # pages held back, in case their odometry and commands were recorded later
+NEAR = range(-10, 3)  # pages from a tick's own, among which its messages are usually recorded
 
 _DECODERS = {
     topics.JOURNAL: lambda data: journal.decode(messages.decode_string(data)),
@@ -38,25 +40,28 @@ class JournalReplay:
         self._bag, self._chosen, self._changes = bag, chosen, changes
         self._airframe = {"airframe": airframe_to_mapping(airframe)} if airframe else {}
         self._samples, self._commands = Recent(), Recent()
+        self._pages: deque[journal.Page] = deque()  # read, and not yet played
+        self._read = 0  # pages
         self._executive: Executive | None = None
         self._next = 0  # the tick that the next page should start with
         self._last_stamp: int | None = None
         self._skipped = self._filled = self._altered = 0
 
     def __iter__(self) -> Iterator[Tick]:
-        pages: deque[journal.Page] = deque()
+        pages = self._pages
         for topic, message in decoded(self._bag, self._chosen, _DECODERS):
             if topic is topics.ROTOR_COMMANDS:
-                self._commands.add(*message)
+                self._commands.add(message[0], message[1], self._read)
             elif topic is topics.ODOM:
                 if not guard.flaw(message, None):
-                    self._samples.add(message.stamp, message.numbers)
+                    self._samples.add(message.stamp, message.numbers, self._read)
             else:
                 pages.append(message)
+                self._read += 1
                 if len(pages) > LOOK_AHEAD:
                     yield from self._turn(pages.popleft())
-        for page in pages:
-            yield from self._turn(page)
+        while pages:
+            yield from self._turn(pages.popleft())
         self._write_notes()
 
     def _turn(self, page: journal.Page) -> Iterator[Tick]:
@@ -97,7 +102,8 @@ class JournalReplay:
             sample = self._sample(sample_stamp, tuple(numbers)) if sampled else None
             replayed = executive.tick(stamp, sample).actuators.tolist()
             # A tick that is taken back later shares its stamp with another.
-            recorded = self._commands.take(stamp, tuple(noted), or_other=not executive.is_marked)
+            fits = (lambda *_: False) if executive.is_marked else partial(self._fits, "actuators")
+            recorded = self._commands.take(stamp, tuple(noted), fits)
             self._filled += recorded is None
             self._last_stamp = stamp
             yield Tick(number, stamp, recorded or noted, replayed, unit)
@@ -113,9 +119,19 @@ class JournalReplay:
             self._bag.note(f"The replay refused what the flight accepted: {refusal}.")
 
     def _sample(self, stamp: int, noted: messages.Numbers) -> journal.Sample:
-        numbers = self._samples.take(stamp, noted) or noted
+        numbers = self._samples.take(stamp, noted, partial(self._fits, "sample")) or noted
         self._altered += numbers != noted
         return journal.Sample(stamp, numbers)
+
+    def _fits(self, field: str, values: messages.Numbers, place: int) -> bool:
+        """Whether a message that has this tick's stamp but not its values is this tick's.
+
+        Where time loops, the recorder may have missed this tick's and kept another lap's.
+        """
+        own_page = self._read - len(self._pages) - 1
+        return place - own_page in NEAR and not any(
+            (page.ticks[field] == values).all(axis=1).any() for page in self._pages
+        )
 
     def _write_notes(self) -> None:
         last = self._last_stamp

@@ -2,6 +2,7 @@
 
 from collections import Counter, OrderedDict
 from collections.abc import Callable, Iterator, Mapping
+from itertools import chain
 from typing import Any
 
 from quadfail_ros.airframe import Airframe
@@ -40,28 +41,30 @@ class Recent:
     """The latest values of a topic by stamp. A stamp can repeat, as when time jumps back."""
 
     def __init__(self) -> None:
-        self._values: OrderedDict[int, list[Numbers]] = OrderedDict()
+        self._values: OrderedDict[int, list[tuple[Numbers, int]]] = OrderedDict()
 
-    def add(self, stamp: int, values: Numbers) -> None:
+    def add(self, stamp: int, values: Numbers, place: int = 0) -> None:
+        """`place` says how far into the bag they were recorded."""
         alike = self._values.setdefault(stamp, [])
-        alike.append(values)
+        alike.append((values, place))
         del alike[:-100]
         self._values.move_to_end(stamp)
         if len(self._values) > REMEMBERED:
             self._values.popitem(last=False)
 
-    def take(self, stamp: int, expected: Numbers, *, or_other: bool = True) -> Numbers | None:
-        """Remove and return the expected values if they are there, else the stamp's first."""
+    def take(
+        self, stamp: int, expected: Numbers, fits: Callable[[Numbers, int], bool] = lambda *_: True
+    ) -> Numbers | None:
+        """Remove and return the expected values, else the stamp's first whose place `fits`."""
         alike = self._values.get(stamp, [])
-        if expected in alike:
-            taken = alike.pop(alike.index(expected))
-        elif alike and or_other:
-            taken = alike.pop(0)
-        else:
+        same = (each for each in alike if each[0] == expected)
+        taken = next(chain(same, (each for each in alike if fits(*each))), None)
+        if taken is None:
             return None
+        alike.remove(taken)
         if not alike:
             del self._values[stamp]
-        return taken
+        return taken[0]
 
     def count_after(self, stamp: int) -> int:
         return sum(later > stamp for later in self._values)
