@@ -22,4 +22,4 @@ targets:
   - {share: 0.95, height_lost: {max: 0.5}, steady_error: {max: 0.1}}
   - {share: 0.95, detection_time: {max: 0.03}}
   - {share: 1, false_alarm: false}
-  - {share: 0.95, steady_spin: {max: 30}}  # the default of max_spin
+  - {steady_spin: {max: 30}}  # the default of max_spin, which holds only where the airframe allows

@@ -13,7 +13,7 @@ scenario:
   failures:
     - {rotor: 1, time: 2, announce_after: never}
 sweep:
-  airframe: [hummingbird, racer, cutler]
+  airframe: [hummingbird, cutler]  # the racer cannot hover this slowly, if its inertia is off
   law: [robust, paper]
 random:
   failures[1].rotor: {in_turn: [1, 2, 3, 4]}

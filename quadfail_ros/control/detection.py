@@ -279,7 +279,8 @@ def _faded(detector: Detector, vehicle: Vehicle, failed: int) -> int:
         signature = scale(baseline[THRUST + rotor], (x, y, 0.0))
         mismatch = norm(subtract(residual, signature))
         # An unbalanced spin can give the same torque, but it costs no lift.
-        lighter = lift_lost > 0.5 * baseline[THRUST + rotor] / vehicle.mass
+        lift = baseline[THRUST + rotor] / vehicle.mass  # negative for a rotor that pulls
+        lighter = lift_lost * lift > 0.5 * lift * lift
         if lighter and mismatch < FADED_MISMATCH * norm(signature) and not failed >> rotor & 1:
             return 1 << rotor
     return 0

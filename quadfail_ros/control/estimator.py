@@ -34,9 +34,9 @@ from quadfail_ros.vehicle import Vehicle, angular_acceleration, drag_force, driv
 HISTORY = 64  # commands; enough for the longest delay at the highest rate
 
 POSITION_BANDWIDTH = 20.0  # rad/s
-FORCE_BANDWIDTH = 8.0
+FORCE_BANDWIDTH = 9.6
 ATTITUDE_BANDWIDTH = 40.0
-STEADY_BANDWIDTH = 1.5
+STEADY_BANDWIDTH = 2.4
 MAX_LIFT_ERROR = 0.5
 
 # A clipped gyro reads less than the attitude turns. Believe that only where clipping is plausible.

@@ -33,15 +33,15 @@ Slot6 = Annotated[list[float], 6]
 SIGNALS = 10
 Signals = Annotated[list[float], SIGNALS]
 
-BANDWIDTH = 50.0  # rad/s, of the low-pass filter against noise
-BASELINE_TIME = 0.3  # s, of the high-pass filter against a steady torque
-MOMENT_PRIOR = 0.12  # σ of each moment, as a fraction of the file's
-PRODUCT_PRIOR = 0.04  # σ of each product of inertia, as a fraction of the roll moment
-LARGEST_ERROR = 0.4
-EXCITATION = 0.04  # of the hover signature; gentler motion is mostly noise
-AIR_TORQUE = 0.1  # the same, for each m/s
-UNMODELLED = 0.1  # of the motion
-DRIFT = 0.01  # of the prior variance, regained in each second of motion
+BANDWIDTH = 40.0  # rad/s, of the low-pass filter against noise
+BASELINE_TIME = 0.19  # s, of the high-pass filter against a steady torque
+MOMENT_PRIOR = 0.3  # σ of each moment, as a fraction of the file's
+PRODUCT_PRIOR = 0.023  # σ of each product of inertia, as a fraction of the roll moment
+LARGEST_ERROR = 0.6  # of an entry, as the same fractions
+EXCITATION = 0.06  # of the hover signature; gentler motion is mostly noise
+AIR_TORQUE = 0.04  # the same, for each m/s
+UNMODELLED = 0.14  # of the motion
+DRIFT = 0.013  # of the prior variance, regained in each second of motion
 
 
 class Identifier:

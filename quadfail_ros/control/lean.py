@@ -39,26 +39,25 @@ from quadfail_ros.vehicle import Vehicle
 
 # Like the other constants of the robust law, these were fitted once, over random airframes.
 MAX_LEAN = 0.49  # a tangent
-RESERVE = 0.12  # of the weight, for the opposite rotor to be able to give up
-RESERVE_WORTH = 0.18  # of the most useful lean, that the reserve may take
+RESERVE = 0.24  # of the weight, for the opposite rotor to be able to give up
+RESERVE_WORTH = 0.15  # of the most useful lean, that the reserve may take
 PAIR_HEADROOM = 0.05  # of the pair's thrust, left for steering before the opposite rotor helps
 SPIN_BAND = 0.1  # of max_spin, over which the load rises to slow the spin
-PAIR_BIAS = 1.0
 MOST_LOAD = 0.3  # of the weight
 
-LOADED = 0.31  # of the weight: with this to give up, the opposite rotor counts as two-sided
-EASE_LOADED = 0.35  # how freely the regulator uses it then, beside the pair's 1
-EASE_UNLOADED = 0.0045
+LOADED = 0.2  # of the weight: with this to give up, the opposite rotor counts as two-sided
+EASE_LOADED = 0.44  # how freely the regulator uses it then, beside the pair's 1
+EASE_UNLOADED = 0.0055
 
-WEAK_COUPLING = 6.1  # rad/s
-TAKEN_IN = 0.83  # of the excess rate about b
+WEAK_COUPLING = 8.9  # rad/s
+TAKEN_IN = 0.79  # of the excess rate about b
 DRAIN_RATE = 1.2  # 1/s
-DRAIN_PAST = 2.1  # rad/s beyond zero, to where the opposite rotor can act
-DRAIN_FLOOR = 0.83  # rad/s of coupling, below which draining is given up
+DRAIN_PAST = 4.9  # rad/s beyond zero, to where the opposite rotor can act
+DRAIN_FLOOR = 1.1  # rad/s of coupling, below which draining is given up
 STEEPEST_DRAIN = 2.1  # the rate about a, per unit of the rate about b
-SPIN_FORESIGHT = 1.5  # s of spin-up that the lean counts on
-LEAST_SPIN = 7.3  # rad/s
-HELD_AT_ONCE = 0.28  # of the rates taken in, asked for before that spin is reached
+SPIN_FORESIGHT = 1.8  # s of spin-up that the lean counts on
+LEAST_SPIN = 7.7  # rad/s
+HELD_AT_ONCE = 0.25  # of the rates taken in, asked for before that spin is reached
 
 PerMask = Annotated[list[float], MASKS]
 VectorPerMask = Annotated[list[float], 3 * MASKS]
@@ -150,7 +149,7 @@ def choose_lean(
         for_lift = min(beyond_the_pair(vehicle, thrust), layout.best_load[failed])
         wanted = opposite_load(vehicle, stiffness, for_lift, norm(rates) / layout.max_spin)
         bias = apply(compliance, load(layout.pair_bias, 3 * failed))
-        imbalance = add_scaled(imbalance, PAIR_BIAS * (thrust - wanted), bias)
+        imbalance = add_scaled(imbalance, thrust - wanted, bias)
         # A rotor that can pull takes up a small imbalance by itself.
         offset, slack = dot(imbalance, b) / leverage, 0.25 * max(-vehicle.min_thrust, 0.0)
         limit = stiffness * min(MAX_LEAN, stiffness / weight)

@@ -17,10 +17,7 @@ from quadfail_ros.errors import InputError
 Value = bool | float | str
 
 DEFAULT_RATE = 500.0
-POSITION_SHARE = 0.15
-TYPICAL_BANDWIDTH = 17.0
-AGILITY_POWER = 0.33
-LAG_POWER = 0.27
+POSITION_SHARE = 0.14  # of the attitude's bandwidth
 
 
 @dataclass(frozen=True)
@@ -89,10 +86,10 @@ def _paper_k2(airframe: Airframe, values: Mapping[str, Any]) -> float:
 
 
 def _attitude_bandwidth(airframe: Airframe, values: Mapping[str, Any]) -> float:
-    """Scaled from a typical vehicle, which has an agility of 60 rad/s² and 45 ms of lag in all."""
+    """18 rad/s at an agility of 60 rad/s² and 45 ms of lag in all, and a fitted power of each."""
     lag = airframe.propulsion.lag + values["odometry_delay"] + 1.0 / values["rate"] + 0.014
-    scale = (airframe.as_told().agility / 60.0) ** AGILITY_POWER / (lag / 0.045) ** LAG_POWER
-    return round(min(max(TYPICAL_BANDWIDTH * scale, 4.0), 30.0), 1)
+    scale = (airframe.as_told().agility / 60.0) ** 0.25 / (lag / 0.045) ** 0.21
+    return round(min(max(18.0 * scale, 4.0), 30.0), 1)
 
 
 def _position_bandwidth(_: Airframe, values: Mapping[str, Any]) -> float:
@@ -147,18 +144,18 @@ GROUPS: dict[str, tuple[Parameter, ...]] = {
                   (2.0, 40.0), "rad/s"),
         Parameter("rate_weight", "The cost of a body-rate error, beside that of the attitude's. "
                   "Higher is more damped.",
-                  0.32, (0.0, 10.0)),
+                  0.85, (0.0, 10.0)),
         Parameter("position_bandwidth", "The natural frequency of the position loop.",
                   Derived(f"{POSITION_SHARE:g} × attitude_bandwidth", _position_bandwidth),
                   (0.1, 10.0), "rad/s"),
         Parameter("position_damping", "The damping ratio of the position loop.",
-                  0.76, (0.2, 3.0)),
+                  0.84, (0.2, 3.0)),
         Parameter("max_speed", "The speed at which a distant target is approached.",
                   5.0, (0.1, 50.0), "m/s"),
         Parameter("max_acceleration", "The most that a horizontal error is corrected with.",
-                  7.9, (0.1, 30.0), "m/s²"),
+                  6.1, (0.1, 30.0), "m/s²"),
         Parameter("observer_bandwidth", "How quickly unmodelled torque is found and cancelled.",
-                  60.0, (5.0, 300.0), "rad/s"),
+                  80.0, (5.0, 300.0), "rad/s"),
         Parameter("learn_inertia", "After a failure, fit the inertia tensor to the motion.", True),
         Parameter("max_spin", "The steady spin to stay under, where the airframe allows.",
                   30.0, (1.0, 200.0), "rad/s"),

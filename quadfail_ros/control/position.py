@@ -8,11 +8,11 @@ from quadfail_ros.geometry import Vector, add, add_scaled, apply, clip, limit_no
 from quadfail_ros.jit import kernel
 from quadfail_ros.state import GRAVITY
 
-LEAST_LIFT = 0.3  # of the weight; with less, the rotors would have no torque to steer with
-LEAST_SIDEWAYS = 0.3  # of the weight, even where that costs height
-STEEPEST = 2.0  # the tangent of the greatest tilt that is asked for
+LEAST_LIFT = 0.39  # of the weight; with less, the rotors would have no torque to steer with
+LEAST_SIDEWAYS = 0.21  # of the weight, even where that costs height
+STEEPEST = 2.7  # the tangent of the greatest tilt that is asked for
 SINK_SHARE = 0.6  # of max_speed, as only spare thrust can end a descent
-ORBIT_SPIN = 6.0  # rad/s, below which a lean is not taken for a steady circle
+ORBIT_SPIN = 4.6  # rad/s, below which a lean is not taken for a steady circle
 
 
 class PositionGains:

@@ -32,14 +32,14 @@ from quadfail_ros.jit import kernel
 from quadfail_ros.state import GRAVITY
 from quadfail_ros.vehicle import Vehicle, angular_acceleration
 
-SPIN_STIFFENING = 0.19  # a spinning body yields less to a torque, so its error is weighed more
-TUMBLE_RATE = 23.0  # rad/s of roll and pitch at which a large error counts half
-TUMBLE_SPIN = 2.0
-RESONANCE_WIDTH = 14.0  # rad/s
-RESONANCE_EASE = 0.01
-RESONANCE_SPIN = 10.0  # rad/s
-FULL_THRUST_UNTIL = 0.34  # the cosine of the tilt beyond which thrust fades out
-LEAST_THRUST = 0.35  # of the weight, to keep steering and spinning up while upside down
+SPIN_STIFFENING = 0.54  # a spinning body yields less to a torque, so its error is weighed more
+TUMBLE_RATE = 35.0  # rad/s of roll and pitch at which a large error counts half
+TUMBLE_SPIN = 1.9  # how much roll and pitch rates along a leaning axis count as spin
+RESONANCE_WIDTH = 18.0  # rad/s between nutation and spin, at which resonance counts half
+RESONANCE_EASE = 0.019  # the same, for the ease of torque about a second axis
+RESONANCE_SPIN = 11.0  # the same, for the spin in rad/s
+FULL_THRUST_UNTIL = 0.29  # the cosine of the tilt beyond which thrust fades out
+LEAST_THRUST = 0.58  # of the weight, to keep steering and spinning up while upside down
 OVERREACH = 1.1  # of the most thrust, so that asking for it all does saturate the rotors
 
 
