@@ -35,8 +35,8 @@ Signals = Annotated[list[float], SIGNALS]
 
 BANDWIDTH = 40.0  # rad/s, of the low-pass filter against noise
 BASELINE_TIME = 0.19  # s, of the high-pass filter against a steady torque
-MOMENT_PRIOR = 0.3  # σ of each moment, as a fraction of the file's
-PRODUCT_PRIOR = 0.023  # σ of each product of inertia, as a fraction of the roll moment
+MOMENT_PRIOR = 0.2  # σ of each moment, as a fraction of the file's
+PRODUCT_PRIOR = 0.07  # σ of each product of inertia, as a fraction of the roll moment
 LARGEST_ERROR = 0.6  # of an entry, as the same fractions
 EXCITATION = 0.06  # of the hover signature; gentler motion is mostly noise
 AIR_TORQUE = 0.04  # the same, for each m/s
