@@ -42,7 +42,9 @@ def test_a_good_airframe_survives(capsys):
     assert "YES: it survives" in text
     for row in ("Can hover", "Within gyro range, 34.9 rad/s", "Recovers in flight"):
         assert f"{row} yes yes yes yes" in text
-    assert re.search(r"Spin ([12]\d\.\d rad/s ){4}Tilt ([\d.]+° ){4}Thrust margin ([\d.]+% ){4}", text)
+    assert re.search(
+        r"Spin ([12]\d\.\d rad/s ){4}Tilt ([\d.]+° ){4}Thrust margin ([\d.]+% ){4}", text
+    )
     assert re.search(r"Bearable detection delay ((≥ )?\d+ ms ){4}", text)
     assert "Theorem 1 (attitude): met" in text and "Theorem 2 (position): NOT met" in text
 

@@ -47,7 +47,7 @@ def test_a_small_loss_is_flown_on_four_rotors():
 @pytest.mark.parametrize("apart", [0, 2])
 def test_it_names_both_of_two_opposite_rotors(apart):
     failures = (*unannounced(2), Failure(rotor=4, time=1 + apart, announce_after=None))
-    trace, figures = flight(failures=failures, sensors=REALISTIC_SENSORS)
+    trace, figures = flight(failures=failures, sensors=REALISTIC_SENSORS, duration=15)
     assert named(trace) == (2, 4)
     assert figures["recovered"]
 

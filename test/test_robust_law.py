@@ -14,7 +14,7 @@ from quadfail_ros.airframe import Drag
 from quadfail_ros.control import regulator as lqr
 from quadfail_ros.control.equilibrium import hovers, spinning_hover
 from quadfail_ros.jit import allocate
-from quadfail_ros.references import Hover
+from quadfail_ros.references import Circle, Hover
 from quadfail_ros.sim.scenario import REALISTIC_SENSORS, Failure, ModelError, Start, World
 from quadfail_ros.vehicle import angular_acceleration, describe
 
@@ -126,3 +126,18 @@ def test_drag_that_the_file_does_not_describe_is_corrected(name):
     rig = Rig(replace(described, drag=drag), world=World(wind=(3, 0, 0)))
     rig.on_three_rotors(FlightController(described), 8.0)
     assert rig.error < 0.1
+
+
+@pytest.mark.parametrize("speed", [3, -3])
+def test_it_circles_with_moments_of_inertia_that_leave_almost_no_coupling(speed):
+    circle = Circle(center=HOME, radius=2, speed=speed)
+    on_it = circle.rows(np.zeros(1))[0]
+    _, figures = flight(
+        "racer",
+        reference=circle,
+        start=Start(position=tuple(on_it[:3]), velocity=tuple(on_it[3:6])),
+        failures=lose(4, time=2),
+        model_error=ModelError(mass=1.05, inertia=(1.12, 1.15, 0.81), motor_lag=1.28),
+        duration=15,
+    )
+    assert figures["steady_error"] < 0.2

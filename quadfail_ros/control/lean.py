@@ -55,6 +55,8 @@ DRAIN_RATE = 1.2  # 1/s
 DRAIN_PAST = 4.9  # rad/s beyond zero, to where the opposite rotor can act
 DRAIN_FLOOR = 1.1  # rad/s of coupling, below which draining is given up
 STEEPEST_DRAIN = 2.1  # the rate about a, per unit of the rate about b
+SPUN_UP = 20.0  # rad/s; a coupling that is still weak at this rate is not worth waiting for
+URGENCY = 2.0  # how much harder the drain is then
 SPIN_FORESIGHT = 1.8  # s of spin-up that the lean counts on
 LEAST_SPIN = 7.7  # rad/s
 HELD_AT_ONCE = 0.25  # of the rates taken in, asked for before that spin is reached
@@ -109,14 +111,15 @@ def _outer(direction: Vector) -> Vector:
 
 @kernel
 def _take_in(
-    excess: float, drive: float, from_a: float, from_b: float, one_sided: bool
+    excess: float, drive: float, from_a: float, from_b: float, turning: float, one_sided: bool
 ) -> tuple[float, float]:
     """The rates to hold about a and b, where ω̇_b = from_a·ω_a + from_b·excess + drive."""
     weakness = 1.0 / (1.0 + (from_a / WEAK_COUPLING) ** 4)
     to_drain = max(excess + DRAIN_PAST, 0.0) if one_sided else excess
+    urgency = 1.0 + URGENCY * turning**6 / (turning**6 + SPUN_UP**6)
     braking = max(from_b + DRAIN_RATE, 0.0) * to_drain + drive
-    limit = STEEPEST_DRAIN * abs(to_drain)
-    about_a = clip(-braking * from_a / (from_a * from_a + DRAIN_FLOOR**2), -limit, limit)
+    limit, floor = STEEPEST_DRAIN * urgency * abs(to_drain), DRAIN_FLOOR / urgency
+    about_a = clip(-braking * from_a / (from_a * from_a + floor * floor), -limit, limit)
     return weakness * about_a, weakness * TAKEN_IN * (max(excess, 0.0) if one_sided else excess)
 
 
@@ -164,7 +167,8 @@ def choose_lean(
 
     held = scale(spin, lean)
     excess = dot(subtract(rates, held), b)
-    about_a, about_b = _take_in(excess, drive, dot(slope, a), dot(slope, b), leverage > 0.0)
+    from_a, from_b = dot(slope, a), dot(slope, b)
+    about_a, about_b = _take_in(excess, drive, from_a, from_b, norm(rates), leverage > 0.0)
     taken = add_scaled(scale(about_a, a), about_b, b)
     sense = math.copysign(1.0, layout.spin[failed])
     soon = sense * max(sense * spin + SPIN_FORESIGHT * layout.spin_up, LEAST_SPIN)
