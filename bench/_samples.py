@@ -40,14 +40,20 @@ def samples(
 
 def step_time() -> float:
     """In seconds, on four rotors or on three, whichever is the slower."""
-    flight = samples(3 * FAILURE)
-    states = [messages.state_from_numbers(each.numbers, each.stamp / 1e9) for each in flight]
     controller, reference = FlightController(SCENARIO.airframe), SCENARIO.reference.at(0.0)
-    times = []
+    plant = BuiltinPlant(PlantSetup.of(SCENARIO))
+    sensors = Sensors(REALISTIC_SENSORS, SCENARIO.rate, 0)
+    states, times = [], []
+    for tick in range(3 * FAILURE):
+        states.append(sensors.measure(plant.state))
+        actuators = controller.step(states[-1], reference).actuators
+        plant.advance(actuators, (1, 1, 1, tick < FAILURE), TICK / 1e9)
+    controller.restart()  # and fly that again, with no simulation between the steps
     for state in states:
         start = time.perf_counter()
         controller.step(state, reference)
         times.append(time.perf_counter() - start)
+    assert controller.failed_rotors == (4,)
     return float(max(np.median(times[:FAILURE]), np.median(times[FAILURE:])))
 
 

@@ -41,24 +41,20 @@ def add_scaled(a: Vector, factor: float, b: Vector) -> Vector:
 
 
 @kernel
-def multiply(a: Vector, b: Vector) -> Vector:
-    """Component by component."""
-    return (a[0] * b[0], a[1] * b[1], a[2] * b[2])
-
-
-@kernel
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 @kernel
 def cross(a: Vector, b: Vector) -> Vector:
-    return (a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0])
+    (ax, ay, az), (bx, by, bz) = a, b
+    return (ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx)
 
 
 @kernel
 def norm(a: Vector) -> float:
-    return math.sqrt(a[0] * a[0] + a[1] * a[1] + a[2] * a[2])
+    x, y, z = a
+    return math.sqrt(x * x + y * y + z * z)
 
 
 @kernel
@@ -76,18 +72,28 @@ def limit_norm(a: Vector, limit: float) -> Vector:
 @kernel
 def apply(matrix: Matrix, a: Vector) -> Vector:
     """M·a. For an attitude: from the body frame to the world."""
-    x, y, z = matrix
-    return (
-        x[0] * a[0] + y[0] * a[1] + z[0] * a[2],
-        x[1] * a[0] + y[1] * a[1] + z[1] * a[2],
-        x[2] * a[0] + y[2] * a[1] + z[2] * a[2],
-    )
+    (xx, yx, zx), (xy, yy, zy), (xz, yz, zz) = matrix
+    x, y, z = a
+    return (xx * x + xy * y + xz * z, yx * x + yy * y + yz * z, zx * x + zy * y + zz * z)
 
 
 @kernel
 def apply_transpose(matrix: Matrix, a: Vector) -> Vector:
     """Mᵀ·a. For an attitude: from the world frame to the body."""
-    return (dot(matrix[0], a), dot(matrix[1], a), dot(matrix[2], a))
+    (xx, yx, zx), (xy, yy, zy), (xz, yz, zz) = matrix
+    x, y, z = a
+    return (xx * x + yx * y + zx * z, xy * x + yy * y + zy * z, xz * x + yz * y + zz * z)
+
+
+@kernel
+def apply_stored(slot: Sequence[float], a: Vector) -> Vector:
+    """M·a, for a matrix that is stored row by row. Quicker than loading it first."""
+    x, y, z = a
+    return (
+        slot[0] * x + slot[1] * y + slot[2] * z,
+        slot[3] * x + slot[4] * y + slot[5] * z,
+        slot[6] * x + slot[7] * y + slot[8] * z,
+    )
 
 
 @kernel
@@ -136,6 +142,6 @@ def load_matrix(slot: Sequence[float], start: int = 0) -> Matrix:
 
 @kernel
 def store_matrix(slot: list[float], matrix: Matrix, start: int = 0) -> None:
-    for column in range(3):
-        first = start + column
-        slot[first], slot[first + 3], slot[first + 6] = matrix[column]
+    slot[start], slot[start + 3], slot[start + 6] = matrix[0]
+    slot[start + 1], slot[start + 4], slot[start + 7] = matrix[1]
+    slot[start + 2], slot[start + 5], slot[start + 8] = matrix[2]

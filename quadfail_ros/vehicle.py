@@ -8,18 +8,12 @@ import numpy as np
 from quadfail_ros.airframe import Airframe, FixedPitch
 from quadfail_ros.geometry import (
     Matrix,
+    Pair,
     Vector,
-    add_scaled,
     apply,
+    apply_stored,
     apply_transpose,
     clip,
-    cross,
-    load,
-    load_matrix,
-    multiply,
-    norm,
-    scale,
-    subtract,
 )
 from quadfail_ros.jit import Slot3, Slot4, Slot9, allocate, kernel
 
@@ -100,19 +94,21 @@ def actuator_for(vehicle: Vehicle, thrust: float) -> float:
 
 @kernel
 def drag_torque_of(vehicle: Vehicle, actuator: float) -> float:
-    constant, linear, quadratic = load(vehicle.torque_polynomial)
-    return constant + actuator * (linear + actuator * quadratic)
+    polynomial = vehicle.torque_polynomial
+    return polynomial[0] + actuator * (polynomial[1] + actuator * polynomial[2])
 
 
 @kernel
-def follow(vehicle: Vehicle, actuator: float, command: float, duration: float) -> float:
-    """Where a motor or servo is after chasing a command: first-order lag, then the rate limit."""
+def follow(vehicle: Vehicle, actuator: float, command: float, duration: float) -> Pair:
+    """Where a motor or servo is, halfway and at the end: first-order lag, then the rate limit."""
     gap = clip(command, vehicle.min_actuator, vehicle.max_actuator) - actuator
     lag = vehicle.lag_up if gap > 0.0 else vehicle.lag_down
-    if lag > 0.0:
-        gap *= 1.0 - math.exp(-duration / lag)
+    left = math.exp(-0.5 * duration / lag) if lag > 0.0 else 0.0
+    half, whole = gap * (1.0 - left), gap * (1.0 - left * left)
     reach = vehicle.max_actuator_rate * duration
-    return actuator + clip(gap, -reach, reach)
+    if abs(half) > 0.5 * reach:
+        half, whole = math.copysign(0.5 * reach, gap), clip(whole, -reach, reach)
+    return actuator + half, actuator + whole
 
 
 @kernel
@@ -129,13 +125,13 @@ def drive_rotors(
     """
     total = roll = pitch = yaw = momentum = 0.0
     for rotor in range(4):
-        before = actuators[rotor]
-        actuators[rotor] = after = follow(vehicle, before, commands[rotor], duration)
-        if effectiveness[rotor] == 0.0:
+        before, share = actuators[rotor], effectiveness[rotor]
+        midway, after = follow(vehicle, before, commands[rotor], duration)
+        actuators[rotor] = after
+        if share == 0.0:
             continue
-        midway = follow(vehicle, before, commands[rotor], 0.5 * duration)
-        thrust = effectiveness[rotor] * thrust_of(vehicle, midway)
-        reaction = effectiveness[rotor] * drag_torque_of(vehicle, midway)
+        thrust = share * thrust_of(vehicle, midway)
+        reaction = share * drag_torque_of(vehicle, midway)
         speed = vehicle.constant_speed
         if speed == 0.0:
             speed = midway
@@ -151,8 +147,8 @@ def drive_rotors(
 @kernel
 def drag_force(vehicle: Vehicle, rotation: Matrix, airspeed: Vector) -> Vector:
     """In the world frame, like `airspeed`."""
-    body = multiply(load(vehicle.linear_drag), apply_transpose(rotation, airspeed))
-    return scale(-1.0, apply(rotation, body))
+    (x, y, z), drag = apply_transpose(rotation, airspeed), vehicle.linear_drag
+    return apply(rotation, (-drag[0] * x, -drag[1] * y, -drag[2] * z))
 
 
 @kernel
@@ -160,9 +156,14 @@ def angular_acceleration(
     vehicle: Vehicle, rates: Vector, torque: Vector, rotor_momentum: float
 ) -> Vector:
     """Euler's equation: J·Ω̇ = M − Ω × (J·Ω + h·e₃) − drag."""
-    x, y, z = apply(load_matrix(vehicle.inertia), rates)
-    damping = add_scaled(
-        load(vehicle.rotational_linear_drag), norm(rates), load(vehicle.rotational_quadratic_drag)
+    p, q, r = rates
+    x, y, z = apply_stored(vehicle.inertia, rates)
+    z += rotor_momentum
+    linear, quadratic = vehicle.rotational_linear_drag, vehicle.rotational_quadratic_drag
+    speed = math.sqrt(p * p + q * q + r * r)
+    net = (
+        torque[0] - (q * z - r * y) - (linear[0] + speed * quadratic[0]) * p,
+        torque[1] - (r * x - p * z) - (linear[1] + speed * quadratic[1]) * q,
+        torque[2] - (p * y - q * x) - (linear[2] + speed * quadratic[2]) * r,
     )
-    net = subtract(torque, cross(rates, (x, y, z + rotor_momentum)))
-    return apply(load_matrix(vehicle.inverse_inertia), subtract(net, multiply(damping, rates)))
+    return apply_stored(vehicle.inverse_inertia, net)

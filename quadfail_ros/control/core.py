@@ -189,7 +189,8 @@ def tick(
     if sampled and (time < core.time or not core.started):
         _start(core, sample)
         core.started, core.time, core.sample_time = True, time - core.period, time
-    apply_inertia(core.identifier, core.vehicle, core.model)
+    if core.failed:
+        apply_inertia(core.identifier, core.vehicle, core.model)
     step = clip(time - core.time, 0.0, LONGEST_STEP)
     if step > 0.0:
         estimation.predict(estimator, vehicle, time, step)

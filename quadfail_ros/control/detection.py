@@ -15,12 +15,11 @@ from quadfail_ros.geometry import (
     Quad,
     Vector,
     add,
-    apply,
+    apply_stored,
     apply_transpose,
     clip,
     dot,
     load,
-    load_matrix,
     norm,
     scale,
     store,
@@ -138,7 +137,7 @@ def _measure(
 
     store(raw, angular, RESIDUAL)
     raw[RESIDUAL + 3] = heave
-    store(raw, apply(load_matrix(vehicle.inverse_inertia), torque), CONTROL)
+    store(raw, apply_stored(vehicle.inverse_inertia, torque), CONTROL)
     raw[CONTROL + 3] = rotors.thrust / vehicle.mass
     raw[COUPLING], raw[COUPLING + 1] = midway[2] * midway[0], midway[2] * midway[1]
     raw[SLIP], raw[SLIP + 1], _ = apply_transpose(sample.rotation, sample.velocity)
@@ -158,12 +157,14 @@ def _filter(detector: Detector, interval: float) -> None:
     gain = 1.0 - math.exp(-detector.bandwidth * interval)
     slow = interval / BASELINE_TIME
     first, filtered, baseline = detector.first_stage, detector.filtered, detector.baseline
+    raw = detector.raw
+    if detector.filtered_samples == 0:
+        for index in range(THRUST, SIGNALS):
+            first[index] = filtered[index] = raw[index]
     for index in range(SIGNALS):
-        if detector.filtered_samples == 0 and index >= THRUST:
-            first[index] = filtered[index] = detector.raw[index]
-        first[index] += gain * (detector.raw[index] - first[index])
-        filtered[index] += gain * (first[index] - filtered[index])
-        baseline[index] += slow * (filtered[index] - baseline[index])
+        first[index] = once = first[index] + gain * (raw[index] - first[index])
+        filtered[index] = twice = filtered[index] + gain * (once - filtered[index])
+        baseline[index] += slow * (twice - baseline[index])
     detector.filtered_samples += 1
     detector.unlearnt *= 1.0 - slow
 
@@ -226,7 +227,7 @@ def _signature(detector: Detector, vehicle: Vehicle, suspects: int) -> Quad:
             roll -= vehicle.rotor_y[rotor] * lost
             pitch += vehicle.rotor_x[rotor] * lost
             yaw -= vehicle.rotor_sign[rotor] * detector.filtered[TORQUE + rotor]
-    angular = apply(load_matrix(vehicle.inverse_inertia), (roll, pitch, yaw))
+    angular = apply_stored(vehicle.inverse_inertia, (roll, pitch, yaw))
     return _weighted(detector, angular, thrust / vehicle.mass)
 
 
@@ -275,7 +276,7 @@ def _faded(detector: Detector, vehicle: Vehicle, failed: int) -> int:
     lift_lost = detector.lift_error * baseline[CONTROL + 3] - baseline[RESIDUAL + 3]
     for rotor in range(4):
         lever = (-vehicle.rotor_y[rotor], vehicle.rotor_x[rotor], 0.0)
-        x, y, _ = apply(load_matrix(vehicle.inverse_inertia), lever)
+        x, y, _ = apply_stored(vehicle.inverse_inertia, lever)
         signature = scale(baseline[THRUST + rotor], (x, y, 0.0))
         mismatch = norm(subtract(residual, signature))
         # An unbalanced spin can give the same torque, but it costs no lift.

@@ -14,7 +14,7 @@ from quadfail_ros.control.motion import Motion
 from quadfail_ros.geometry import (
     Vector,
     add,
-    apply,
+    apply_stored,
     clip,
     cross,
     dot,
@@ -76,10 +76,11 @@ def forget_inertia(identifier: Identifier) -> None:
 @kernel
 def _fit(identifier: Identifier, regressor: Entries, observed: float, variance: float) -> None:
     covariance, error, spread = identifier.covariance, identifier.error, identifier.spread
+    xx, yy, zz, xy, xz, yz = regressor
     for row in range(6):
-        total = 0.0
-        for column in range(6):
-            total += covariance[6 * row + column] * regressor[column]
+        at = 6 * row
+        total = covariance[at] * xx + covariance[at + 1] * yy + covariance[at + 2] * zz
+        total += covariance[at + 3] * xy + covariance[at + 4] * xz + covariance[at + 5] * yz
         spread[row] = total
         variance += regressor[row] * total
         observed -= regressor[row] * error[row]
@@ -99,20 +100,22 @@ def _band_pass(
     p, q, r = midway = scale(0.5, add(rates, last_rates))
     dp, dq, dr = measured = scale(1.0 / interval, subtract(rates, last_rates))
     modelled = angular_acceleration(vehicle, midway, load(rotors.torque), rotors.momentum)
-    roll, pitch, _ = apply(load_matrix(vehicle.inertia), subtract(modelled, measured))
+    roll, pitch, _ = apply_stored(vehicle.inertia, subtract(modelled, measured))
     raw = (
         roll, dp, q * r, dr + p * q, q * q - r * r,
         pitch, dq, p * r, r * r - p * p, dr - p * q,
     )  # fmt: skip
     gain = 1.0 - math.exp(-BANDWIDTH * interval)
     first, second, baseline = identifier.first_stage, identifier.second_stage, identifier.baseline
-    for index in range(SIGNALS):
-        if identifier.samples == 1:
+    if identifier.samples == 1:
+        for index in range(SIGNALS):
             first[index] = second[index] = baseline[index] = 0.0
+    slow, filtered = interval / BASELINE_TIME, identifier.filtered
+    for index in range(SIGNALS):
         first[index] += gain * (raw[index] - first[index])
         second[index] += gain * (first[index] - second[index])
-        baseline[index] += interval / BASELINE_TIME * (second[index] - baseline[index])
-        identifier.filtered[index] = second[index] - baseline[index]
+        baseline[index] += slow * (second[index] - baseline[index])
+        filtered[index] = second[index] - baseline[index]
 
 
 @kernel
@@ -130,14 +133,16 @@ def identify(
         least = (EXCITATION**2 + air) * identifier.hover_signature**2
         if motion > least:
             # What the fit leaves out grows with the motion, and lasts as long as the filter does.
-            variance = (least + UNMODELLED**2 * motion) / (BANDWIDTH * interval)
+            variance = (least + UNMODELLED**2 * motion) / (BANDWIDTH * 2.0 * interval)
             j1 = vehicle.inertia[0]
             j2, j3 = vehicle.inertia[4] / j1, vehicle.inertia[8] / j1
             _add_prior(identifier, DRIFT * interval)
-            terms = (dp, -j2 * qr, j3 * qr, dq - pr, signals[3], signals[4])
-            _fit(identifier, terms, roll / j1, variance)
-            terms = (pr, j2 * dq, -j3 * pr, dp + qr, signals[8], signals[9])
-            _fit(identifier, terms, pitch / j1, variance)
+            if identifier.samples % 2:  # the filter is far slower than the samples, so take turns
+                terms = (dp, -j2 * qr, j3 * qr, dq - pr, signals[3], signals[4])
+                _fit(identifier, terms, roll / j1, variance)
+            else:
+                terms = (pr, j2 * dq, -j3 * pr, dp + qr, signals[8], signals[9])
+                _fit(identifier, terms, pitch / j1, variance)
     identifier.samples += 1
     store(identifier.last_rates, rates)
 
@@ -153,12 +158,15 @@ def apply_inertia(identifier: Identifier, vehicle: Vehicle, model: Vehicle) -> N
         add(y, (xy, yy * y[1], yz)),
         add(z, (xz, yz, zz * z[2])),
     )
-    determinant = dot(columns[0], cross(columns[1], columns[2]))
-    if determinant > 0.1 * dot(x, cross(y, z)) and cross(columns[0], columns[1])[2] > 0.0:
-        x, y, z = columns
+    least = 0.1 * dot(x, cross(y, z))
+    x, y, z = columns
+    first, last = cross(y, z), cross(x, y)
+    determinant = dot(x, first)
+    if determinant > least and last[2] > 0.0:
+        store_matrix(model.inertia, columns)
+        store(model.inverse_inertia, scale(1.0 / determinant, first), 0)
+        store(model.inverse_inertia, scale(1.0 / determinant, cross(z, x)), 3)
+        store(model.inverse_inertia, scale(1.0 / determinant, last), 6)
     else:
-        determinant = dot(x, cross(y, z))
-    store_matrix(model.inertia, (x, y, z))
-    store(model.inverse_inertia, scale(1.0 / determinant, cross(y, z)), 0)
-    store(model.inverse_inertia, scale(1.0 / determinant, cross(z, x)), 3)
-    store(model.inverse_inertia, scale(1.0 / determinant, cross(x, y)), 6)
+        store_matrix(model.inertia, load_matrix(vehicle.inertia))
+        store_matrix(model.inverse_inertia, load_matrix(vehicle.inverse_inertia))

@@ -22,12 +22,11 @@ from quadfail_ros.geometry import (
     Vector,
     add,
     add_scaled,
-    apply,
+    apply_stored,
     apply_transpose,
     clip,
     dot,
     load,
-    load_matrix,
     norm,
     scale,
     subtract,
@@ -137,10 +136,10 @@ def choose_lean(
     if layout.spin[failed] == 0.0:
         return Lean(UP, ZERO, ZERO, (1.0, 0.0, 1.0))
     spin, weight = rates[2], vehicle.mass * GRAVITY
-    compliance = load_matrix(vehicle.inverse_inertia)
-    x, y, _ = apply(compliance, load(layout.pair_torque, 3 * failed))
+    compliance = vehicle.inverse_inertia
+    x, y, _ = apply_stored(compliance, load(layout.pair_torque, 3 * failed))
     a = unit((x, y, 0.0))
-    x, y, _ = apply(compliance, load(layout.opposite_torque, 3 * failed))
+    x, y, _ = apply_stored(compliance, load(layout.opposite_torque, 3 * failed))
     leverage = a[0] * y - a[1] * x  # rad/s² about b, for each newton of the opposite rotor
     b, leverage = scale(math.copysign(1.0, leverage), (-a[1], a[0], 0.0)), abs(leverage)
     slope = apply_transpose(coupling, b)  # ω̇_b = slope·w
@@ -151,7 +150,7 @@ def choose_lean(
         stiffness = norm(slope) * abs(spin) / leverage + 1e-9
         for_lift = min(beyond_the_pair(vehicle, thrust), layout.best_load[failed])
         wanted = opposite_load(vehicle, stiffness, for_lift, norm(rates) / layout.max_spin)
-        bias = apply(compliance, load(layout.pair_bias, 3 * failed))
+        bias = apply_stored(compliance, load(layout.pair_bias, 3 * failed))
         imbalance = add_scaled(imbalance, thrust - wanted, bias)
         # A rotor that can pull takes up a small imbalance by itself.
         offset, slack = dot(imbalance, b) / leverage, 0.25 * max(-vehicle.min_thrust, 0.0)

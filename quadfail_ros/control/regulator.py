@@ -100,9 +100,10 @@ def _improve(regulator: Regulator, problem: Problem) -> None:
 
     discount = math.exp(-step / HORIZON)
     for row in range(6):
+        from_roll, from_pitch = reach * roll[row], reach * pitch[row]
         for column in range(row + 1):
             lagged = 1.0 if row < 4 else kept if column < 4 else kept * kept
-            saved = reach * (roll[row] * gains[column] + pitch[row] * gains[6 + column])
+            saved = from_roll * gains[column] + from_pitch * gains[6 + column]
             entry = discount * (lagged * value[6 * row + column] - saved)
             value[6 * row + column] = value[6 * column + row] = entry
     for axis in range(2):

@@ -20,11 +20,11 @@ from quadfail_ros.geometry import (
     add,
     add_scaled,
     apply,
+    apply_stored,
     apply_transpose,
     cross,
     dot,
     load,
-    load_matrix,
     scale,
     subtract,
 )
@@ -141,11 +141,11 @@ def _torque(
     circling = subtract(steer_rate, apply(coupling, steer))
     command = add_scaled(needed, max(vehicle.lag_up, vehicle.lag_down), cross(circling, spin))
 
-    given = apply(load_matrix(vehicle.inverse_inertia), (rotors.torque[0], rotors.torque[1], 0.0))
+    given = apply_stored(vehicle.inverse_inertia, (rotors.torque[0], rotors.torque[1], 0.0))
     e = attitude_error(lean.axis, apply_transpose(motion.rotation, desired[0]), rates)
     w, a = subtract(rates, wanted), subtract(given, needed)
     roll, pitch = feedback(regulator, (e[0], e[1], w[0], w[1], a[0], a[1]))
-    x, y, _ = apply(load_matrix(vehicle.inertia), (command[0] + roll, command[1] + pitch, 0.0))
+    x, y, _ = apply_stored(vehicle.inertia, (command[0] + roll, command[1] + pitch, 0.0))
     return (x, y)
 
 
