@@ -1,5 +1,6 @@
 """The baseline: a bare rclpy node that answers odometry, or that publishes on a 500 Hz timer."""
 
+import signal
 import sys
 from contextlib import suppress
 
@@ -15,6 +16,8 @@ from quadfail_ros.messages import ROTOR_NAMES
 
 
 def main(on_timer: bool) -> None:
+    # A background job inherits deafness to SIGINT, and rclpy alone may then sleep through it.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     rclpy.init()
     node = rclpy.create_node("bare")
     publisher = node.create_publisher(JointState, "rotor_commands", 10)

@@ -18,6 +18,7 @@ from sensor_msgs.msg import JointState
 
 from bench._samples import TICK
 from quadfail_ros import messages
+from quadfail_ros.nodes.spin import Spinner
 
 PATIENCE = 120.0  # s
 
@@ -35,6 +36,7 @@ class Peer:
         node.create_subscription(JointState, "rotor_commands", self._hear, 1000)
         self._executor = SingleThreadedExecutor(context=node.context)
         self._executor.add_node(node)
+        self._spinner = Spinner(node)
         self.started = time.perf_counter()
         self.process = psutil.Popen(
             [sys.executable, "-m", *program, "--ros-args", "-r", f"__ns:={node.get_namespace()}"],
@@ -71,8 +73,7 @@ class Peer:
             stamps.append(time.time_ns())
             sample.header.stamp.sec, sample.header.stamp.nanosec = divmod(stamps[-1], 10**9)
             self._odom.publish(sample)
-            for _ in range(every + 1):
-                self._executor.spin_once(0.0)
+            self._spinner.spin_once(0.0)  # takes all that wait: one lost would count as late
         return stamps
 
     def _hear(self, command: JointState, info: Mapping[str, int]) -> None:
@@ -96,6 +97,10 @@ def peer_of(*program: str) -> Iterator[Peer]:
         yield peer
     finally:
         peer.process.send_signal(signal.SIGINT)
-        peer.output = peer.process.communicate(timeout=PATIENCE)[0]
-        node.destroy_node()
-        context.shutdown()
+        try:
+            peer.output = peer.process.communicate(timeout=PATIENCE)[0]
+        finally:
+            if peer.process.poll() is None:
+                peer.process.kill()
+            node.destroy_node()
+            context.shutdown()
