@@ -14,6 +14,7 @@
 #include <gz/sim/components/VisualCmd.hh>
 
 #include "adapters/conversions.hpp"
+#include "core/link_origin.hpp"
 
 namespace quadfail {
 
@@ -32,8 +33,9 @@ class Rotors : public sim::System, public sim::ISystemConfigure, public sim::ISy
       return link_.VisualByName(world, visual) != sim::kNullEntity;
     });
     const auto inertial = world.Component<components::Inertial>(link_.Entity())->Data();
-    centre_ = inertial.Pose().Pos();
-    vehicle_.emplace(settings, inertial.MassMatrix().Mass(), to_matrix(inertial.Moi()));
+    origin_ = {to_vector(inertial.Pose().Pos()), inertial.MassMatrix().Mass(),
+               to_matrix(inertial.Moi())};
+    vehicle_.emplace(settings, origin_.mass, origin_.inertia);
   } catch (const std::runtime_error& error) {
     give_up(error.what());
   }
@@ -42,26 +44,25 @@ class Rotors : public sim::System, public sim::ISystemConfigure, public sim::ISy
     if (!vehicle_ || info.paused || info.dt.count() <= 0 || !link_.Valid(world)) return;
     if (probe_ == sim::kNullEntity) AttachProbe(world);
 
-    const Pose3d pose = world.Component<components::WorldPose>(probe_)->Data();
-    const Motion motion =
-        to_motion(pose, world.Component<components::WorldLinearVelocity>(probe_)->Data(),
-                  world.Component<components::AngularVelocity>(probe_)->Data());
     using Seconds = std::chrono::duration<double>;
-    const Wrench wrench =
-        vehicle_->update(Seconds(info.simTime - info.dt).count(), Seconds(info.dt).count(), motion,
+    const double step = Seconds(info.dt).count();
+    const Motion motion =
+        to_motion(world.Component<components::WorldPose>(probe_)->Data(),
+                  world.Component<components::WorldLinearVelocity>(probe_)->Data(),
+                  world.Component<components::AngularVelocity>(probe_)->Data());
+    const Wrench wanted =
+        vehicle_->update(Seconds(info.simTime - info.dt).count(), step, origin_.read(motion, step),
                          [&](const auto& visual, auto colour) { Paint(world, visual, colour); });
-
-    // Gazebo applies a force at the link's origin.
-    const auto force = from_vector<Vector3d>(wrench.force);
-    const Vector3d offset_torque = (pose.Rot() * centre_).Cross(force);
-    link_.AddWorldWrench(world, force, from_vector<Vector3d>(wrench.torque) + offset_torque);
+    const Wrench wrench = origin_.apply(wanted, motion, step);
+    link_.AddWorldWrench(world, from_vector<Vector3d>(wrench.force),
+                         from_vector<Vector3d>(wrench.torque));
   }
 
  private:
   // Gazebo refreshes a link's own state only once its pose has changed, so one that has just
   // landed keeps the velocity of its fall. An entity fixed to the link is refreshed every step.
   void AttachProbe(sim::EntityComponentManager& world) {
-    const Pose3d offset(centre_, gz::math::Quaterniond::Identity);
+    const Pose3d offset(from_vector<Vector3d>(origin_.centre), gz::math::Quaterniond::Identity);
     probe_ = world.CreateEntity();
     world.SetParentEntity(probe_, link_.Entity());
     world.CreateComponent(probe_, components::ParentEntity(link_.Entity()));
@@ -86,7 +87,7 @@ class Rotors : public sim::System, public sim::ISystemConfigure, public sim::ISy
 
   sim::Link link_;
   sim::Entity probe_ = sim::kNullEntity;
-  Vector3d centre_;
+  LinkOrigin origin_;
   std::optional<Vehicle> vehicle_;
 };
 
