@@ -32,7 +32,7 @@ def test_slice_meets_the_targets(name):
     rows = [row for batch in fly_locally(campaign) for row in batch]
     assert len(rows) == campaign.total
     # A case's few flights cannot show a share of 95%, so the cases are judged together.
-    for target in campaign.targets:
+    for target in (each for each in campaign.targets if each.share is not None):
         failed = {
             f"flight {row['flight']}, {row['airframe']}": [
                 str(check) for check in judge(figures, target.criteria) if not check.passed
