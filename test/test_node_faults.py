@@ -225,11 +225,12 @@ def test_a_restarted_controller_finds_the_fault_again(tmp_path):
 
 def test_latched_faults_and_slow_odometry_on_the_wall_clock(tmp_path):
     with stranger(tmp_path, start=False) as them:
-        for rotor, reliable in ((2, True), (4, False)):
-            them.publisher(topics.FAULT, reliable=reliable).publish(messages.encode_int32(rotor))
+        them.publisher(topics.FAULT).publish(messages.encode_int32(2))
+        best_effort = them.publisher(topics.FAULT, reliable=False)
         them.start()
         sample = messages.Odometry(0, "", "", (0, 0, 3), messages.LEVEL, (0, 0, 0), (0, 0, 0))
         while len(them.stamps) < 500:
+            best_effort.publish(messages.encode_int32(4))  # DDS never resends it, so we must
             them.publish(
                 topics.ODOM, messages.encode_odometry(sample._replace(stamp=time.time_ns()))
             )
