@@ -16,15 +16,14 @@ ROS_EXTRA   := $(if $(SOURCED_ROS),fast,standalone)
 SAME_NUMPY  := $(if $(SOURCED_ROS),numpy==$(shell $(PYTHON) -c 'import numpy; print(numpy.__version__)'))
 PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(SAME_NUMPY)
 
-.PHONY: fly test lint bench gazebo-classic chromium clean
+.PHONY: fly test lint bench gazebo-classic try-gazebo-classic compile chromium clean
 
 fly: $(VENV)/.installed $(filter gazebo-classic,$(SIM))
 	$(BIN)/quadfail fly $(SCENARIO) --sim $(SIM) $(ARGS)
 
-test: lint chromium
-	@$(MAKE) --no-print-directory gazebo-classic || \
-		{ echo "Gazebo Classic could not be provided."; test "$(CI)" != true; }
-	$(BIN)/python -c 'from quadfail_ros.control.controller import warm_up; warm_up()'
+# Providing Gazebo takes minutes on one core, so the rest of the set-up goes on beside it.
+test: $(VENV)/.installed-dev chromium
+	@$(MAKE) --no-print-directory --jobs $(JOBS) try-gazebo-classic lint compile
 	$(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile $(ARGS)
 
 lint: $(VENV)/.installed-dev
@@ -32,12 +31,19 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy quadfail_ros
 
-bench: $(VENV)/.installed-dev
-	@$(MAKE) --no-print-directory gazebo-classic || echo "Going on without Gazebo Classic."
+bench: $(VENV)/.installed-dev try-gazebo-classic
 	$(BIN)/python -m bench $(ARGS)
 
 gazebo-classic: $(VENV)/.installed
 	$(BIN)/python -m quadfail_ros.sim.gazebo.provide
+
+try-gazebo-classic: $(VENV)/.installed
+	@$(MAKE) --no-print-directory gazebo-classic || \
+		{ echo "Gazebo Classic could not be provided."; test "$(CI)" != true; }
+
+compile: $(VENV)/.installed
+	$(BIN)/python -c 'from quadfail_ros.control.controller import warm_up; warm_up()'
+	$(BIN)/python -c 'from quadfail_ros.sim.flight import warm_up; warm_up()'
 
 # The report's tests drive a browser. Only root is spared installing it by hand.
 chromium:
