@@ -42,8 +42,8 @@ DEPTHS = {
 class ControlLoop:
     """One thread does everything, so an input takes effect between two ticks and never in one."""
 
-    def __init__(self) -> None:
-        node = self._node = Node("controller_node")
+    def __init__(self, node: Node) -> None:
+        self._node = node
         self._lines: deque[tuple[int, str]] = deque()  # to log, once the tick's command is out
         settings = Settings.of(node)
         self._pilot = pilot = Pilot(

@@ -14,9 +14,13 @@ def main(args: Sequence[str] | None = None) -> int:
 
 
 def _control(running: Callable[[], bool]) -> None:
-    from quadfail_ros.nodes.control_loop import ControlLoop  # needs ROS, which has now been found
+    from rclpy.node import Node  # ROS has now been found
 
-    ControlLoop().run(running)
+    # The node comes before the slow imports, so that DDS discovers its peers meanwhile.
+    node = Node("controller_node")
+    from quadfail_ros.nodes.control_loop import ControlLoop
+
+    ControlLoop(node).run(running)
 
 
 if __name__ == "__main__":
