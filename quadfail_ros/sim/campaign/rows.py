@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+
 import quadfail_ros
 from quadfail_ros.control.parameters import PARAMETERS
 from quadfail_ros.errors import RunError
@@ -28,6 +30,7 @@ def fly_rows(campaign: Campaign, flights: Iterable[int], release: str) -> list[R
     """One worker's task. `release` is the `code_digest` of the process that hands it out."""
     if release != code_digest():
         raise RunError("a worker has another release of quadfail_ros; install the same on all")
+    _keep_freed_memory()
     rows = []
     for flight in flights:
         values = campaign.values(flight)
@@ -61,6 +64,15 @@ def code_digest() -> str:
         for path in sorted((package / folder).glob("*.py")):
             digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Spare each flight the page faults of new arrays, which cost an eighth of its time.
+
+    glibc keeps freed memory up to twice the largest block so far, if under 32 MB: see mallopt(3).
+    """
+    np.empty(30_000_000, np.uint8)
 
 
 def _inputs(flight: int, scenario: Scenario, values: Values) -> dict[str, Cell]:
