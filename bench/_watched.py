@@ -23,9 +23,9 @@ def watching(compiler: bool = False) -> Iterator[None]:
 
 
 def _control(running: Callable[[], bool]) -> None:
-    from quadfail_ros.jit import COMPILED
     from rclpy.node import Node
 
+    from quadfail_ros.jit import COMPILED
     from quadfail_ros.nodes.control_loop import ControlLoop
 
     loop = ControlLoop(Node("controller_node"))
