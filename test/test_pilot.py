@@ -241,7 +241,7 @@ MEASURED = [stamp + 5000 * (index % 3) for index, stamp in enumerate(GRID)]
 @pytest.mark.parametrize(
     ("stamps", "arrivals", "wait"),
     [
-        pytest.param(MEASURED, MEASURED, 4, id="a vehicle: a period's patience"),
+        pytest.param(MEASURED, MEASURED, 2.5, id="a vehicle: a quarter period's patience"),
         pytest.param(MEASURED[::5], MEASURED[::5], 2, id="slow odometry: no sample is expected"),
         pytest.param(GRID, GRID, 52, id="a simulator in real time: a short pause"),
         pytest.param(GRID, [3 * each for each in GRID], 252, id="lockstep: the whole time-out"),

@@ -158,6 +158,6 @@ class Timer:
             real_time = abs(self._pace - 1.0) < (0.02 if schedule.is_even else 0.2)
         if not real_time:
             return timeout
-        if schedule.at_rate:
-            return PAUSE if schedule.is_even else schedule.period
-        return schedule.period // 2
+        if schedule.at_rate and schedule.is_even:
+            return PAUSE
+        return schedule.period // 4  # so that a late sample does not make a late tick
