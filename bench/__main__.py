@@ -19,6 +19,7 @@ from bench import table
 from quadfail_ros.nodes import domain
 
 BUSY = 0.25  # of one core, used by others, above which timings are in doubt
+STOLEN = 0.05  # the same for cores that a virtual machine's host takes away
 VERSIONS = {"numpy": "NumPy", "numba": "Numba", "rclpy": "rclpy"}
 
 
@@ -43,13 +44,16 @@ def main() -> int:
         os.environ.update(domain.THIS_MACHINE_ONLY, ROS_DOMAIN_ID=str(number))
         for name in arguments.names or names:
             module = import_module(f"bench.{name}")
-            start = time.monotonic()
+            start, stolen = time.monotonic(), psutil.cpu_times().steal
             title = (module.__doc__ or name).partition("\n")[0].rstrip(".")
             print(f"\n### {title}{' (quick)' * arguments.quick}\n\n{table.header()}", flush=True)
             for row in module.rows(arguments.quick):
                 print(table.line(row), flush=True)
                 missed |= row.met is not None and not row.met
-            print(f"{name} took {(time.monotonic() - start) / 60:.1f} min", file=sys.stderr)
+            seconds = time.monotonic() - start
+            if (cores := (psutil.cpu_times().steal - stolen) / seconds) > STOLEN:
+                print(f"\n**The host took {cores:.2f} cores, so these timings are in doubt.**")
+            print(f"{name} took {seconds / 60:.1f} min", file=sys.stderr)
     return int(missed and not arguments.quick)
 
 
