@@ -26,6 +26,7 @@ from quadfail_ros.topics import Topic
 WATCH_PERIOD = 50 * MILLISECOND
 STATUS_PERIOD = 500 * MILLISECOND  # while there are no ticks
 SILENCE = 2 * NANOSECONDS  # of a topic, after which the node says what it waits for
+DISCOVERY = 5 * NANOSECONDS  # the same at the start, when DDS may take over 3 s to find a peer
 FAREWELL = 5 * NANOSECONDS  # from a lockstep simulator's exit until the timer takes over
 
 # The journal's history reaches back past a checkpoint, for a recorder that starts late.
@@ -130,7 +131,8 @@ class ControlLoop:
         tick = pilot.schedule.last if pilot.schedule else None
         idle, self._watched_tick = tick == self._watched_tick, tick
         # In lockstep it is for the simulator to say why it is silent.
-        if idle and now > max(self._sampled + SILENCE, self._timer_resumes):
+        patience = max(self._started + DISCOVERY, self._sampled + SILENCE, self._timer_resumes)
+        if idle and now > patience:
             pilot.health.set("odometry", WARN, self._why_no_odometry())
         else:
             pilot.health.set("odometry", OK, None if pilot.schedule else "waiting for odometry")
@@ -145,7 +147,7 @@ class ControlLoop:
             pilot.publish_status(tick or self._timer.clock or time.time_ns(), periodic)
 
     def _why_no_clock(self, now: int) -> str | None:
-        if now - self._started < SILENCE:
+        if now - self._started < DISCOVERY:
             return None
         name = self._node.resolve_topic_name(topics.CLOCK.name)
         return f"use_sim_time is set, but there is no {name}: timing ticks by the wall clock"
