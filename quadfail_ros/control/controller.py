@@ -71,6 +71,10 @@ class FlightController:
         if flyable(self.airframe, mask_of(self.failed_rotors)):
             self._core.flight.requested = int(Mode.LANDING)
 
+    def stop(self) -> None:
+        """Stop all motors from the next tick, wherever the vehicle is, until `take_off`."""
+        self._core.flight.mode, self._core.flight.requested = int(Mode.GROUNDED), -1
+
     def reset(self) -> None:
         """Clear the faults and what was learnt. In the air, follow the reference again."""
         self._begin(on_ground=self._core.flight.mode == Mode.GROUNDED)
