@@ -134,6 +134,31 @@ class FlightController:
         return rotors_of(int(self._core.detected))
 
     @property
+    def suspected_rotors(self) -> tuple[int, ...]:
+        """The rotors that it is already flying without, though their loss is not yet confirmed."""
+        return rotors_of(int(self._result[layout.SUSPECTED]))
+
+    @property
+    def rotor_health(self) -> tuple[float, ...]:
+        """Each rotor's thrust, as a share of what is expected of it. 1 is sound."""
+        return tuple(self._result[layout.HEALTH : layout.HEALTH + 4].tolist())
+
+    @property
+    def loop_delay(self) -> float:
+        """The seconds from a sample to the motors' answer, as measured."""
+        return self._result.item(layout.DELAY)
+
+    @property
+    def warning_flags(self) -> int:
+        """A number that changes whenever the keys of `warnings` do. It is cheap to poll."""
+        return int(self._result[layout.WARNINGS])
+
+    @property
+    def warnings(self) -> dict[str, str]:
+        """What is wrong with the data, the airframe file or the vehicle: a sentence for each."""
+        return {}
+
+    @property
     def mode(self) -> Mode:
         """The mode of the last tick."""
         return _MODES[int(self._result[layout.MODE])]
@@ -145,6 +170,8 @@ class FlightController:
         mode = int(Mode.GROUNDED if on_ground else Mode.FLYING)
         self._result[layout.MODE] = self._core.flight.mode = mode
         self._core.flight.requested = -1
+        self._result[layout.SUSPECTED : layout.HEALTH] = 0.0, 0.0, self._values["odometry_delay"]
+        self._result[layout.HEALTH :] = 1.0
 
     def _next_mode(self) -> Mode:
         flight = self._core.flight

@@ -37,7 +37,8 @@ from quadfail_ros.vehicle import Vehicle, actuator_for, thrust_of
 ACTUATORS, THRUSTS, TARGET, ATTITUDE_ERROR, MODE, SATURATED, FAILED, DETECTED = (
     0, 4, 8, 11, 12, 13, 14, 15,
 )  # fmt: skip
-RESULT_SIZE = 16
+SUSPECTED, WARNINGS, DELAY, HEALTH = 16, 17, 18, 19
+RESULT_SIZE = 23
 
 LONGEST_STEP = 0.05  # s that the model is carried forward at once
 LONGEST_GAP = 0.1  # s between samples, beyond which the next one is taken as it is
@@ -229,3 +230,6 @@ def tick(
     result[MODE] = FAILSAFE if blind else flight.mode
     result[SATURATED] = 1.0 if saturated else 0.0
     result[FAILED], result[DETECTED] = core.failed, core.detected
+    result[SUSPECTED], result[WARNINGS], result[DELAY] = 0, 0, estimator.delay
+    for rotor in range(4):
+        result[HEALTH + rotor] = estimator.effectiveness[rotor]
