@@ -53,6 +53,8 @@ class FixedPitch:
     time_constant_up: float = 0.0  # s
     time_constant_down: float = 0.0  # s
     rotor_inertia: float = 0.0  # kg m²
+    rotor_radius: float | None = None  # m; only a plant with rotor aerodynamics uses these two
+    blade_stiffness: float | None = None  # N m per radian of the disc's tilt
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -87,6 +89,8 @@ class VariablePitch:
     time_constant: float = 0.0  # s; 0 is an ideal servo
     max_pitch_rate: float | None = None  # rad/s
     rotor_inertia: float = 0.0  # kg m²
+    rotor_radius: float | None = None  # m; only a plant with rotor aerodynamics uses these two
+    blade_stiffness: float | None = None  # N m per radian of the disc's tilt
 
     @property
     def limits(self) -> tuple[float, float]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any
 
 import yaml
@@ -51,6 +51,12 @@ def to_yaml(data: Any) -> str:
 def record_to_mapping(record: Any) -> dict[str, Any]:
     """A dataclass as plain data, without the fields that are None."""
     return {key: plain(value) for key, value in asdict(record).items() if value is not None}
+
+
+def changed_fields(record: Any) -> dict[str, Any]:
+    """A dataclass as plain data, without the fields that are at their defaults."""
+    changed = {each.name for each in fields(record) if getattr(record, each.name) != each.default}
+    return {key: plain(value) for key, value in asdict(record).items() if key in changed}
 
 
 def plain(value: Any) -> Any:

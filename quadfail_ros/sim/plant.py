@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 from transforms3d.quaternions import mat2quat
 
-from quadfail_ros.airframe import Airframe
+from quadfail_ros.airframe import ROTORS, Airframe, Triple
 from quadfail_ros.jit import allocate, entry_point, native
+from quadfail_ros.sim.blades import REVERSED_THRUST, Blades
 from quadfail_ros.sim.dynamics import Body, advance, read_body
 from quadfail_ros.sim.scenario import Scenario, World
 from quadfail_ros.state import Array, State
@@ -22,6 +23,7 @@ class PlantSetup:
     start: State
     actuators: tuple[float, ...]  # rotor speeds or blade pitches at the start
     world: World = field(default_factory=World)
+    reversed_rotors: tuple[int, ...] = ()  # `airframe` has the way that they truly turn
 
     @classmethod
     def of(cls, scenario: Scenario) -> "PlantSetup":
@@ -31,7 +33,28 @@ class PlantSetup:
         thrusts = np.linalg.pinv(airframe.mixer)[:, 0] * lift
         vehicle = describe(airframe)
         actuators = tuple(float(actuator_for(vehicle, thrust)) for thrust in thrusts)
-        return cls(airframe, scenario.start.state(), actuators, scenario.world)
+        if scenario.start.on_ground and not airframe.variable_pitch:
+            actuators = (0.0,) * 4
+        backwards = scenario.model_error.reversed_rotors
+        return cls(airframe, scenario.start.state(), actuators, scenario.world, backwards)
+
+    @property
+    def blades(self) -> Blades | None:
+        """The constants of the rotors' aerodynamics, where the world asks for those."""
+        return Blades.of(self.airframe) if self.world.rotor_aerodynamics else None
+
+    @property
+    def thrust_factors(self) -> tuple[float, ...]:
+        """Each rotor's thrust as a multiple of the airframe's. Its torque is not scaled."""
+        return tuple(REVERSED_THRUST if each in self.reversed_rotors else 1.0 for each in ROTORS)
+
+
+class Surroundings(NamedTuple):
+    """What acts on the vehicle from outside, held for one tick."""
+
+    wind: Triple  # m/s in the world frame, in place of the world's steady wind
+    force: Triple = (0.0, 0.0, 0.0)  # N in the world frame, at the centre of mass
+    torque: Triple = (0.0, 0.0, 0.0)  # N m in the body frame
 
 
 class Plant(Protocol):
@@ -45,8 +68,18 @@ class Plant(Protocol):
     def thrusts(self) -> Array:
         """The force that each rotor gives now, in N."""
 
-    def advance(self, commands: ArrayLike, effectiveness: ArrayLike, duration: float) -> None:
-        """Hold four actuator commands for a time. `effectiveness` is each rotor's thrust left."""
+    def advance(
+        self,
+        commands: ArrayLike,
+        effectiveness: ArrayLike,
+        duration: float,
+        surroundings: Surroundings | None = None,
+    ) -> None:
+        """Hold four actuator commands for a time. `effectiveness` is each rotor's thrust left.
+
+        `surroundings` is passed only in scenarios with gusts or knocks. None is the world's
+        steady wind, and no force.
+        """
 
     def close(self) -> None: ...
 
@@ -78,7 +111,13 @@ class BuiltinPlant:
     def thrusts(self) -> Array:
         return self._reading[18:].copy()
 
-    def advance(self, commands: ArrayLike, effectiveness: ArrayLike, duration: float) -> None:
+    def advance(
+        self,
+        commands: ArrayLike,
+        effectiveness: ArrayLike,
+        duration: float,
+        surroundings: Surroundings | None = None,
+    ) -> None:
         inputs = np.concatenate((commands, effectiveness), dtype=float)
         _advance(self.box, native(inputs), float(duration), self._reading)  # type: ignore[arg-type]
         self._time += duration

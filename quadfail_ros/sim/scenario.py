@@ -8,9 +8,14 @@ from typing import Any, Literal
 import numpy as np
 from transforms3d.euler import euler2mat
 
-from quadfail_ros.airframe import Airframe, Triple, tensor
+from quadfail_ros.airframe import Airframe, Rotor, Triple, tensor
 from quadfail_ros.control.parameters import DEFAULT_RATE
 from quadfail_ros.references import Trajectory
+from quadfail_ros.sim.knocks import Knock as Knock
+from quadfail_ros.sim.knocks import Load as Load
+from quadfail_ros.sim.knocks import Tap as Tap
+from quadfail_ros.sim.knocks import Tether as Tether
+from quadfail_ros.sim.knocks import Wall as Wall
 from quadfail_ros.state import State
 
 
@@ -33,13 +38,14 @@ class Failure:
     time: float
     remaining: float = 0.0  # the fraction of its thrust that the rotor keeps
     announce_after: float | None = 0.0  # s until the controller is told; None is never
+    duration: float | None = None  # s until the rotor works again; None is never
 
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
     """A call to one of the controller's services."""
 
-    action: Literal["take_off", "land"]
+    action: Literal["take_off", "land", "stop"]
     time: float
 
 
@@ -47,6 +53,29 @@ class Request:
 class World:
     wind: Triple = (0.0, 0.0, 0.0)  # m/s
     ground: bool = False  # whether the vehicle comes to rest with its centre at z = 0
+    turbulence: float = 0.0  # σ of the gusts on each axis, as a share of the wind's speed
+    least_turbulence: float = 0.0  # m/s: σ is at least this, in calm air too
+    rotor_aerodynamics: bool = False  # whether rotors feel the air, and the ground if there is one
+
+
+@dataclass(frozen=True, kw_only=True)
+class Actuation:
+    """What separates the motors from the controller's commands."""
+
+    delay: float = 0.0  # s
+    jitter: float = 0.0  # s: σ of each tick's delay about that
+    battery_sag: float = 0.0  # the share of thrust that is lost, evenly, by the flight's end
+
+
+@dataclass(frozen=True, kw_only=True)
+class Glitch:
+    """An error that is added to some samples in a row."""
+
+    time: float
+    samples: int | None = 1  # None is all from then on: a step
+    gyro: Triple = (0.0, 0.0, 0.0)  # rad/s
+    attitude: Triple = (0.0, 0.0, 0.0)  # rad, a rotation vector in the body frame
+    stamp: float = 0.0  # s
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,28 +88,45 @@ class SensorModel:
     attitude_noise: float = 0.0  # rad
     gyro_noise: float = 0.0  # rad/s
     gyro_range: float | None = None  # rad/s, at which each axis clips
+    gyro_wraps: bool = False  # past its range it wraps round, and does not clip
+    gyro_filter: float | None = None  # Hz of a second-order Butterworth, on signal and noise
+    gyro_vibration: float = 0.0  # rad/s RMS on each axis, before the filter
+    vibration_frequency: float = 80.0  # Hz
+    angular_twist: Literal["body", "zero", "world", "frd"] = "body"  # all but body are mistakes
+    glitches: tuple[Glitch, ...] = ()
 
 
 REALISTIC_SENSORS = SensorModel(
     delay=0.004, position_noise=0.005, velocity_noise=0.02, attitude_noise=0.005, gyro_noise=0.05
 )
+FIELD_SENSORS = replace(REALISTIC_SENSORS, gyro_noise=0.1, gyro_filter=40.0)
 
 
 @dataclass(frozen=True, kw_only=True)
 class ModelError:
-    """The true vehicle as multiples of its file, which is all that the controller is given."""
+    """How the true vehicle differs from its file, which is all that the controller is given."""
 
-    mass: float = 1.0
+    mass: float = 1.0  # these four are multiples of the file's figures
     thrust_coefficient: float = 1.0
     inertia: Triple = (1.0, 1.0, 1.0)  # about each body axis
     motor_lag: float = 1.0
+    centre_of_mass: Triple = (0.0, 0.0, 0.0)  # m from where the file has it, in the body frame
+    swapped_outputs: tuple[int, int] | None = None  # two rotors that get each other's commands
+    reversed_rotors: tuple[int, ...] = ()  # these turn backwards, and so push down
+    wrong_spin: tuple[int, ...] = ()  # these lift as they should, but the file's cw or ccw is wrong
 
     def applied_to(self, airframe: Airframe) -> Airframe:
         stretch = np.sqrt(np.outer(self.inertia, self.inertia))
+        rotors = []
+        for number, rotor in enumerate(airframe.rotors, start=1):
+            x, y, z = np.subtract(rotor.position, self.centre_of_mass).tolist()
+            flipped = (number in self.reversed_rotors) != (number in self.wrong_spin)
+            rotors.append(Rotor((x, y, z), "cw" if (rotor.spin == "cw") != flipped else "ccw"))
         return replace(
             airframe,
             mass=self.mass * airframe.mass,
             inertia=tensor(stretch * airframe.inertia),
+            rotors=tuple(rotors),
             propulsion=airframe.propulsion.scaled(self.thrust_coefficient, self.motor_lag),
         )
 
@@ -91,13 +137,15 @@ class Scenario:
     description: str = ""
     airframe: Airframe
     duration: float  # s
-    seed: int = 0  # of the sensor noise
+    seed: int = 0  # of the sensor noise, the gusts and the jitter
     controller: Mapping[str, Any] = field(default_factory=dict)  # parameters, `law` among them
     start: Start
     reference: Trajectory
     failures: tuple[Failure, ...] = ()
     requests: tuple[Request, ...] = ()
+    knocks: tuple[Knock, ...] = ()
     world: World = World()
+    actuation: Actuation = Actuation()
     sensors: SensorModel = SensorModel()
     model_error: ModelError = ModelError()
     criteria: Mapping[str, Any] = field(default_factory=dict)  # what passes; see `metrics`
@@ -128,6 +176,9 @@ class Scenario:
             events.append(Event(self.tick_at(time), "fail", rotor, failure.remaining))
             if failure.announce_after is not None:
                 events.append(Event(self.tick_at(time + failure.announce_after), "announce", rotor))
+            if failure.duration is not None:
+                end = max(self.tick_at(time + failure.duration), self.tick_at(time) + 1)
+                events.append(Event(end, "restore", rotor, 1.0))
         events += [Event(self.tick_at(request.time), request.action) for request in self.requests]
         return sorted((event for event in events if event.tick < self.ticks), key=lambda e: e.tick)
 
@@ -137,6 +188,6 @@ class Event:
     """Something that takes effect just before a tick's sample."""
 
     tick: int
-    kind: Literal["fail", "announce", "take_off", "land"]
+    kind: Literal["fail", "restore", "announce", "take_off", "land", "stop"]
     rotor: int = 0
     remaining: float = 0.0

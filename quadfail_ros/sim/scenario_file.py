@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
@@ -116,7 +116,11 @@ def parse_scenario(data: Any, source: str = "scenario", default_name: str = "sce
 def scenario_to_mapping(scenario: Scenario) -> dict[str, Any]:
     """Plain data from which `parse_scenario` gives the same scenario."""
     failures = [
-        {key: _NEVER if value is None else value for key, value in asdict(failure).items()}
+        {
+            key: _NEVER if value is None else value
+            for key, value in asdict(failure).items()
+            if key != "duration" or value is not None
+        }
         for failure in scenario.failures
     ]
     mapping = {
@@ -130,13 +134,21 @@ def scenario_to_mapping(scenario: Scenario) -> dict[str, Any]:
         "reference": reference_to_mapping(scenario.reference),
         "failures": failures,
         "requests": [record_to_mapping(request) for request in scenario.requests],
-        "world": record_to_mapping(scenario.world),
-        "sensors": record_to_mapping(scenario.sensors),
-        "model_error": record_to_mapping(scenario.model_error),
+        "world": _written(scenario.world, "ground"),
+        "sensors": _written(scenario.sensors, "gyro_range"),
+        "model_error": _written(scenario.model_error, "motor_lag"),
         "criteria": dict(scenario.criteria),
         "airframe": airframe_to_mapping(scenario.airframe),
     }
     return plain(mapping)
+
+
+def _written(record: Any, last: str) -> dict[str, Any]:
+    """A record's fields up to `last`, and those after it that are not at their defaults."""
+    names = [each.name for each in fields(record)]
+    later = fields(record)[names.index(last) + 1 :]
+    unused = {each.name for each in later if getattr(record, each.name) == each.default}
+    return {key: value for key, value in record_to_mapping(record).items() if key not in unused}
 
 
 def parse_parameters(field: Field, airframe: Airframe) -> dict[str, Any]:

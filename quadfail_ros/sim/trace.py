@@ -23,3 +23,7 @@ class Trace:
     mode: NDArray[np.int64]  # Mode
     failed: NDArray[np.bool_]  # (n, 4), as the controller knows it
     detected: NDArray[np.bool_]  # (n, 4), those of `failed` that it found by itself
+    suspected: NDArray[np.bool_] | None = None  # (n, 4), acted on and not yet confirmed
+    health: Array | None = None  # (n, 4), each rotor's share of its expected thrust
+    delay: Array | None = None  # s, the loop's delay as the controller has measured it
+    warnings: NDArray[np.int64] | None = None  # `FlightController.warning_flags`

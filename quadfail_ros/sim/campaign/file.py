@@ -15,7 +15,7 @@ from quadfail_ros.files.limits import FORMAT_VERSION, MAX_CAMPAIGN_CASES, MAX_CA
 from quadfail_ros.files.overrides import is_within, overridden, states
 from quadfail_ros.files.reader import read_file
 from quadfail_ros.files.settings import setting_fields
-from quadfail_ros.files.writer import record_to_mapping, to_yaml
+from quadfail_ros.files.writer import changed_fields, to_yaml
 from quadfail_ros.sim.campaign.draws import Option, option_of, options_of, parse_draw
 from quadfail_ros.sim.campaign.plan import Campaign, Target
 from quadfail_ros.sim.criteria import FIGURES, parse_criteria
@@ -199,7 +199,7 @@ def _made_realistic(
             if not states(base, key) and not any(is_within(key, other) for other in varied)
         }
 
-    sensors = {f"sensors.{key}": each for key, each in record_to_mapping(REALISTIC_SENSORS).items()}
+    sensors = {f"sensors.{key}": each for key, each in changed_fields(REALISTIC_SENSORS).items()}
     return with_settings(base, left_open(sensors)), drawn | left_open(REALISTIC_DRAWS)
 
 
