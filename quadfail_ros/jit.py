@@ -76,11 +76,11 @@ def _cache_folder() -> Path:
     return cache_directory() / "numba" / digest.hexdigest()[:16]
 
 
-def allocate(kind: type[Record]) -> list[Record]:
-    """A zeroed record in a box of one. Entry points take the box: it is the faster to pass."""
+def allocate(kind: type[Record], count: int = 1) -> list[Record]:
+    """Zeroed records in a box. Entry points take the box: it is the faster to pass."""
     if COMPILED:
-        return cast(list[Record], np.zeros(1, _structure(cast(Any, kind))))
-    return [_plain(kind)]
+        return cast(list[Record], np.zeros(count, _structure(cast(Any, kind))))
+    return [_plain(kind) for _ in range(count)]
 
 
 def native(array: np.ndarray) -> Any:

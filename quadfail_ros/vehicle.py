@@ -100,8 +100,12 @@ def drag_torque_of(vehicle: Vehicle, actuator: float) -> float:
 
 @kernel
 def follow(vehicle: Vehicle, actuator: float, command: float, duration: float) -> Pair:
-    """Where a motor or servo is, halfway and at the end: first-order lag, then the rate limit."""
-    gap = clip(command, vehicle.min_actuator, vehicle.max_actuator) - actuator
+    """Where a motor or servo is, halfway and at the end: first-order lag, then the rate limit.
+
+    A speed of 0 or less stops a motor, whatever its least running speed.
+    """
+    stopped = command <= 0.0 and vehicle.constant_speed == 0.0
+    gap = (0.0 if stopped else clip(command, vehicle.min_actuator, vehicle.max_actuator)) - actuator
     lag = vehicle.lag_up if gap > 0.0 else vehicle.lag_down
     left = math.exp(-0.5 * duration / lag) if lag > 0.0 else 0.0
     half, whole = gap * (1.0 - left), gap * (1.0 - left * left)

@@ -94,6 +94,10 @@ class FlightController:
         configure(self._core, self.airframe, values)
         self._given, self._values = given, values
 
+    def note_result(self, result: Sequence[float]) -> None:
+        """Take the last result of a loop that ticked `box` itself, for the properties to read."""
+        self._result, self._has_state = np.array(result), True
+
     def snapshot(self) -> dict[str, Any]:
         """All that the controller remembers, fit for JSON. Its layout may change with a release."""
         return {

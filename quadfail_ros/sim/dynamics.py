@@ -22,8 +22,9 @@ from quadfail_ros.geometry import (
     subtract,
 )
 from quadfail_ros.jit import Slot3, Slot4, kernel
+from quadfail_ros.sim.rotors import Airflow, Discs, Loads, turn_rotors
 from quadfail_ros.state import GRAVITY
-from quadfail_ros.vehicle import Vehicle, angular_acceleration, drag_force, drive_rotors, thrust_of
+from quadfail_ros.vehicle import Vehicle, angular_acceleration, drag_force, thrust_of
 
 MAX_STEP = 0.001  # s
 
@@ -33,11 +34,11 @@ GROUND_FREQUENCY = 100.0  # rad/s of the critically damped feet; they sink 1 mm 
 GROUND_FRICTION = 0.5
 
 Motion = tuple[Vector, Vector, Quad, Vector]  # position, velocity, attitude, body rates
-Rotors = tuple[float, Vector, float]  # thrust, torque, angular momentum
 
 
 class Body:
     vehicle: Vehicle
+    discs: Discs
     position: Slot3
     velocity: Slot3
     quaternion: Slot4  # w, x, y, z
@@ -45,6 +46,8 @@ class Body:
     actuators: Slot4
     effectiveness: Slot4
     wind: Slot3
+    force: Slot3  # from outside, in the world frame
+    torque: Slot3  # and in the body frame
     has_ground: bool
 
 
@@ -67,13 +70,14 @@ def ground_reaction(vehicle: Vehicle, motion: Motion, rotation: Matrix) -> tuple
 
 
 @kernel
-def derivative(body: Body, motion: Motion, rotors: Rotors) -> Motion:
+def derivative(body: Body, motion: Motion, rotors: Loads) -> Motion:
     vehicle = body.vehicle
     _, velocity, quaternion, rates = motion
-    thrust, torque, momentum = rotors
+    push, torque, momentum = rotors
     rotation = from_quaternion(quaternion)
     drag = drag_force(vehicle, rotation, subtract(velocity, load(body.wind)))
-    force = add_scaled(drag, thrust, rotation[2])
+    force = add(add(drag, apply(rotation, push)), load(body.force))
+    torque = add(torque, load(body.torque))
     if body.has_ground:
         support, tipping = ground_reaction(vehicle, motion, rotation)
         force, torque = add(force, support), add(torque, tipping)
@@ -105,7 +109,7 @@ def moved(motion: Motion, step: float, slope: Motion) -> Motion:
 
 
 @kernel
-def runge_kutta(body: Body, motion: Motion, rotors: Rotors, step: float) -> Motion:
+def runge_kutta(body: Body, motion: Motion, rotors: Loads, step: float) -> Motion:
     result, probe = motion, motion
     for weight, reach in ((1 / 6, 0.5), (1 / 3, 0.5), (1 / 3, 1.0), (1 / 6, 0.0)):
         slope = derivative(body, probe, rotors)
@@ -120,13 +124,34 @@ def quaternion_of(body: Body) -> Quad:
 
 
 @kernel
+def expose(body: Body, surroundings: Sequence[float]) -> None:
+    """Set the wind, the force and the torque, from a row in the order of `Surroundings`."""
+    store(body.wind, load(surroundings, 0))
+    store(body.force, load(surroundings, 3))
+    store(body.torque, load(surroundings, 6))
+
+
+@kernel
+def airflow_of(body: Body, motion: Motion, step: float) -> Airflow:
+    """What the rotors meet in a step. The air's direction is that halfway, for a spinning body."""
+    position, velocity, quaternion, rates = motion
+    rotation = from_quaternion(quaternion)
+    airspeed = apply_transpose(rotation, subtract(velocity, load(body.wind)))
+    airspeed = add_scaled(airspeed, -0.5 * step, cross(rates, airspeed))
+    return airspeed, rates, rotation, position[2] if body.has_ground else math.inf
+
+
+@kernel
 def advance(body: Body, commands: Sequence[float], duration: float) -> None:
     """Integrate over `duration`, with the actuator commands held."""
     motion = (load(body.position), load(body.velocity), quaternion_of(body), load(body.rates))
     steps = math.ceil(duration / MAX_STEP - 1e-6)
     for _ in range(steps):
         step = duration / steps
-        rotors = drive_rotors(body.vehicle, body.actuators, commands, body.effectiveness, step)
+        airflow = airflow_of(body, motion, step)
+        rotors = turn_rotors(
+            body.vehicle, body.discs, body.actuators, commands, body.effectiveness, airflow, step
+        )
         motion = runge_kutta(body, motion, rotors, step)
     store(body.position, motion[0])
     store(body.velocity, motion[1])
@@ -145,5 +170,5 @@ def read_body(body: Body, row: list[float]) -> None:
     store_matrix(row, from_quaternion(quaternion_of(body)), 6)
     store(row, load(body.rates), 15)
     for rotor in range(4):
-        thrust = thrust_of(body.vehicle, body.actuators[rotor])
-        row[18 + rotor] = body.effectiveness[rotor] * thrust
+        thrust = body.discs.thrust_factors[rotor] * thrust_of(body.vehicle, body.actuators[rotor])
+        row[18 + rotor] = body.effectiveness[rotor] * (thrust + body.discs.extra_thrust[rotor])

@@ -5,89 +5,136 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from quadfail_ros.control import core as layout
 from quadfail_ros.control.controller import FlightController
 from quadfail_ros.control.core import Core, tick
 from quadfail_ros.errors import InputError
 from quadfail_ros.jit import allocate, entry_point, native, needs_compiling
-from quadfail_ros.sim.dynamics import Body, advance, read_body
+from quadfail_ros.sim.contact import Contact
+from quadfail_ros.sim.drive import Drive, Wiring, deliver
+from quadfail_ros.sim.dynamics import Body, advance, expose, read_body
+from quadfail_ros.sim.environment import Environment, Outside, surround
 from quadfail_ros.sim.plant import BuiltinPlant, PlantSetup
-from quadfail_ros.sim.scenario import Scenario
-from quadfail_ros.sim.sensors import Sensors, corrupt
+from quadfail_ros.sim.scenario import Event, Scenario
+from quadfail_ros.sim.sensors import STAMP, Gyro, Sensors, sense
 from quadfail_ros.sim.trace import Trace
+from quadfail_ros.state import Array
 
 Rows = Sequence[list[float]]
+Parts = tuple[list[Core], list[Body], list[Gyro], list[Outside], list[Contact], list[Wiring], Rows]
+Inputs = tuple[Rows, Rows, Rows, Rows, Sequence[float]]
 
 
-def fly(scenario: Scenario) -> Trace:
-    """The same flight as `quadfail fly` gives, hundreds of times faster than real time."""
-    controller = FlightController(scenario.airframe, **scenario.parameters)
+def fly(scenario: Scenario, controller: FlightController | None = None) -> Trace:
+    """The same flight as `quadfail fly` gives, hundreds of times faster than real time.
+
+    A `controller` flies in place of the scenario's own, at the scenario's rate, and can be asked
+    about the flight afterwards.
+    """
+    if controller is None:
+        controller = FlightController(scenario.airframe, **scenario.parameters)
     plant = BuiltinPlant(PlantSetup.of(scenario))
     sensors = Sensors(scenario.sensors, scenario.rate, scenario.seed)
+    environment, drive = Environment(scenario), Drive(scenario)
     ticks = scenario.ticks
     time = np.arange(ticks) / scenario.rate
-    inputs = native(scenario.reference.rows(time)), native(sensors.draw_noise(ticks))
-    outputs = native(np.empty((ticks, 22))), native(np.empty((ticks, layout.RESULT_SIZE)))
-    fixed = scenario.rate, sensors.delay_ticks, sensors.gyro_range, native(np.empty(18))
+    parts = (
+        *(controller.box, plant.box, sensors.box),
+        *(environment.box, environment.contacts, drive.box, drive.history),
+    )
+    draws = (*sensors.draw_errors(ticks), environment.draw_kicks(ticks), drive.draw_delays(ticks))
+    inputs: Any = tuple(map(native, (scenario.reference.rows(time), *draws)))
+    truth, results = native(np.empty((ticks, 22))), native(np.empty((ticks, layout.RESULT_SIZE)))
+    fixed = scenario.rate, sensors.delay_ticks, _scratch(), inputs, truth, results
+
+    def fly_between(start: int, stop: int) -> None:
+        _fly(parts, start, stop, *fixed)
+        if stop > start:
+            controller.note_result(results[stop - 1])
 
     start = 0
     for event in scenario.events():
-        _fly(controller.box, plant.box, start, event.tick, *fixed, *inputs, *outputs)
+        fly_between(start, event.tick)
         start = event.tick
-        if event.kind == "fail":
+        if event.kind in ("fail", "restore"):
             plant.box[0].effectiveness[event.rotor - 1] = event.remaining
-        elif event.kind == "announce":
-            controller.report_fault(event.rotor)
+            drive.apply(event)
         else:
-            with suppress(InputError):  # a refused request changes nothing, as over ROS
-                controller.take_off() if event.kind == "take_off" else controller.land()
-    _fly(controller.box, plant.box, start, ticks, *fixed, *inputs, *outputs)
+            tell(controller, event)
+    fly_between(start, ticks)
+    return _trace(time, np.asarray(truth), np.asarray(results))
 
-    truth, result = map(np.asarray, outputs)
-    masks = result[:, layout.FAILED : layout.DETECTED + 1, None].astype(np.uint8)
-    failed, detected = np.unpackbits(masks, axis=2, count=4, bitorder="little").swapaxes(0, 1)
-    return Trace(
-        time=time,
-        position=truth[:, 0:3],
-        velocity=truth[:, 3:6],
-        rotation=truth[:, 6:15].reshape(-1, 3, 3),
-        angular_velocity=truth[:, 15:18],
-        actuators=result[:, layout.ACTUATORS : layout.ACTUATORS + 4],
-        target=result[:, layout.TARGET : layout.TARGET + 3],
-        attitude_error=result[:, layout.ATTITUDE_ERROR],
-        mode=result[:, layout.MODE].astype(np.int64),
-        failed=failed.view(bool),
-        detected=detected.view(bool),
-    )
+
+def tell(controller: FlightController, event: Event) -> None:
+    """Announce a fault, or make a request. One that is refused changes nothing, as over ROS."""
+    if event.kind == "announce":
+        controller.report_fault(event.rotor)
+    else:
+        with suppress(InputError):
+            getattr(controller, event.kind)()
 
 
 def warm_up(announce: Callable[[str], object] = print) -> None:
     """Load the compiled loop, or compile it, before workers each try to."""
     if needs_compiling(_fly):
         announce("Compiling the flight loop. This takes about a minute, and happens once.")
-    row, rows = native(np.empty(18)), native(np.empty((1, 1)))
-    _fly(allocate(Core), allocate(Body), 0, 0, 1.0, 0, 1.0, row, rows, rows, rows, rows)
+    row, rows = native(np.empty(1)), native(np.empty((1, 1)))
+    parts: Any = (*map(allocate, (Core, Body, Gyro, Outside, Contact, Wiring)), rows)
+    _fly(parts, 0, 0, 1.0, 0, _scratch(), (rows, rows, rows, rows, row), rows, rows)
+
+
+def _scratch() -> Rows:
+    return native(np.empty((3, 18)))
+
+
+def _trace(time: Array, truth: Array, results: Array) -> Trace:
+    def rotors(column: int) -> NDArray[np.bool_]:
+        masks = results[:, column, None].astype(np.uint8)
+        return np.unpackbits(masks, axis=1, count=4, bitorder="little").view(bool)
+
+    return Trace(
+        time=time,
+        position=truth[:, 0:3],
+        velocity=truth[:, 3:6],
+        rotation=truth[:, 6:15].reshape(-1, 3, 3),
+        angular_velocity=truth[:, 15:18],
+        actuators=results[:, layout.ACTUATORS : layout.ACTUATORS + 4],
+        target=results[:, layout.TARGET : layout.TARGET + 3],
+        attitude_error=results[:, layout.ATTITUDE_ERROR],
+        mode=results[:, layout.MODE].astype(np.int64),
+        failed=rotors(layout.FAILED),
+        detected=rotors(layout.DETECTED),
+        suspected=rotors(layout.SUSPECTED),
+        health=results[:, layout.HEALTH : layout.HEALTH + 4],
+        delay=results[:, layout.DELAY],
+        warnings=results[:, layout.WARNINGS].astype(np.int64),
+    )
 
 
 @entry_point
 def _fly(
-    controller: list[Core],
-    plant: list[Body],
+    parts: Parts,
     start: int,
     stop: int,
     rate: float,
     delay_ticks: int,
-    gyro_range: float,
-    sample: Any,
-    references: Rows,
-    noise: Rows,
+    scratch: Rows,
+    inputs: Inputs,
     truth: Rows,
     results: Rows,
 ) -> None:
+    controller, plant, gyro, outside, contacts, wiring, history = parts
+    references, noise, glitches, kicks, delays = inputs
     core, body = controller[0], plant[0]
+    sample, surroundings, commands = scratch[0], scratch[1], scratch[2]
     for index in range(start, stop):
-        read_body(body, truth[index])
-        corrupt(truth[max(index - delay_ticks, 0)], noise[index], gyro_range, sample)
-        tick(core, index / rate, True, sample, references[index], results[index])
-        advance(body, core.actuators, 1.0 / rate)
+        state, glitch = truth[index], glitches[index]
+        read_body(body, state)
+        sense(gyro, truth[max(index - delay_ticks, 0)], noise[index], glitch, sample)
+        tick(core, index / rate + glitch[STAMP], True, sample, references[index], results[index])
+        surround(outside, contacts, index, state, kicks[index], surroundings)
+        expose(body, surroundings)
+        deliver(wiring, history, index, delays[index], core.actuators, commands)
+        advance(body, commands, 1.0 / rate)

@@ -1,7 +1,7 @@
 """What every plant offers, and the built-in one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from transforms3d.quaternions import mat2quat
 
 from quadfail_ros.airframe import ROTORS, Airframe, Triple
-from quadfail_ros.jit import allocate, entry_point, native
+from quadfail_ros.jit import allocate, entry_point, fill, native
 from quadfail_ros.sim.blades import REVERSED_THRUST, Blades
-from quadfail_ros.sim.dynamics import Body, advance, read_body
+from quadfail_ros.sim.dynamics import Body, advance, expose, read_body
 from quadfail_ros.sim.scenario import Scenario, World
 from quadfail_ros.state import Array, State
 from quadfail_ros.vehicle import actuator_for, describe
@@ -97,8 +97,12 @@ class BuiltinPlant:
         body.rates = start.angular_velocity.tolist()
         body.actuators = list(setup.actuators)
         body.effectiveness = [1.0] * 4
-        body.wind = list(setup.world.wind)
         body.has_ground = setup.world.ground
+        body.discs.rotor_z = [rotor.position[2] for rotor in setup.airframe.rotors]
+        body.discs.thrust_factors = list(setup.thrust_factors)
+        if blades := setup.blades:
+            fill(body.discs, asdict(blades))
+        self._steady = Surroundings(setup.world.wind)
         self._time = start.time
         self._reading = np.empty(22)
         self.advance(setup.actuators, np.ones(4), 0.0)
@@ -118,7 +122,9 @@ class BuiltinPlant:
         duration: float,
         surroundings: Surroundings | None = None,
     ) -> None:
-        inputs = np.concatenate((commands, effectiveness), dtype=float)
+        inputs = np.concatenate(
+            (commands, effectiveness, *(surroundings or self._steady)), dtype=float
+        )
         _advance(self.box, native(inputs), float(duration), self._reading)  # type: ignore[arg-type]
         self._time += duration
 
@@ -133,5 +139,6 @@ def _advance(
     body = box[0]
     for rotor in range(4):
         body.effectiveness[rotor] = inputs[4 + rotor]
+    expose(body, inputs[8:])
     advance(body, inputs, duration)
     read_body(body, reading)

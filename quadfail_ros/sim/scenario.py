@@ -1,9 +1,9 @@
 """One flight, described in full. `scenario_file` reads and writes it as YAML."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from transforms3d.euler import euler2mat
@@ -17,6 +17,14 @@ from quadfail_ros.sim.knocks import Tap as Tap
 from quadfail_ros.sim.knocks import Tether as Tether
 from quadfail_ros.sim.knocks import Wall as Wall
 from quadfail_ros.state import State
+
+AngularTwist = Literal["body", "zero", "world", "frd"]
+ANGULAR_TWISTS: tuple[str, ...] = get_args(AngularTwist)
+
+
+def first_tick(time: float, rate: float) -> int:
+    """The first tick at or after a time."""
+    return math.ceil(time * rate - 1e-6)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,7 +100,7 @@ class SensorModel:
     gyro_filter: float | None = None  # Hz of a second-order Butterworth, on signal and noise
     gyro_vibration: float = 0.0  # rad/s RMS on each axis, before the filter
     vibration_frequency: float = 80.0  # Hz
-    angular_twist: Literal["body", "zero", "world", "frd"] = "body"  # all but body are mistakes
+    angular_twist: AngularTwist = "body"  # all but body are mistakes
     glitches: tuple[Glitch, ...] = ()
 
 
@@ -166,21 +174,41 @@ class Scenario:
 
     def tick_at(self, time: float) -> int:
         """The first tick at or after a time."""
-        return math.ceil(time * self.rate - 1e-6)
+        return first_tick(time, self.rate)
+
+    def ticks_of(self, time: float, duration: float | None) -> tuple[int, int]:
+        """The first tick of something and the first after it, which lasts for one at least."""
+        start = self.tick_at(time)
+        end = self.ticks if duration is None else self.tick_at(time + duration)
+        return start, max(end, start + 1)
 
     def events(self) -> list["Event"]:
         """All that happens to the flight, in order."""
         events = []
         for failure in self.failures:
             rotor, time = failure.rotor, failure.time
-            events.append(Event(self.tick_at(time), "fail", rotor, failure.remaining))
+            passing = failure.duration is not None
+            events.append(Event(self.tick_at(time), "fail", rotor, failure.remaining, passing))
             if failure.announce_after is not None:
                 events.append(Event(self.tick_at(time + failure.announce_after), "announce", rotor))
-            if failure.duration is not None:
-                end = max(self.tick_at(time + failure.duration), self.tick_at(time) + 1)
-                events.append(Event(end, "restore", rotor, 1.0))
+        events = [*self._restorations(), *events]
         events += [Event(self.tick_at(request.time), request.action) for request in self.requests]
         return sorted((event for event in events if event.tick < self.ticks), key=lambda e: e.tick)
+
+    def _restorations(self) -> Iterator["Event"]:
+        """A rotor is as the latest of its failures in force says, so one may outlast another."""
+        in_order = sorted(self.failures, key=lambda failure: self.tick_at(failure.time))
+        spans = [(each, *self.ticks_of(each.time, each.duration)) for each in in_order]
+        for rotor, tick in sorted({(failure.rotor, end) for failure, _, end in spans}):
+            begun = [
+                (each, end) for each, start, end in spans if each.rotor == rotor and start < tick
+            ]
+            if [end for _, end in begun if end >= tick][-1] > tick:
+                continue
+            lasting = [each for each, end in begun if end > tick]
+            remaining = lasting[-1].remaining if lasting else 1.0
+            passing = bool(lasting) and lasting[-1].duration is not None
+            yield Event(tick, "restore", rotor, remaining, passing)
 
 
 @dataclass(frozen=True)
@@ -190,4 +218,5 @@ class Event:
     tick: int
     kind: Literal["fail", "restore", "announce", "take_off", "land", "stop"]
     rotor: int = 0
-    remaining: float = 0.0
+    remaining: float = 0.0  # the rotor's share of its thrust from now on
+    passing: bool = False  # whether that will end

@@ -12,9 +12,9 @@ from quadfail_ros.cdr import NANOSECONDS
 from quadfail_ros.control.pilot.guard import flaw
 from quadfail_ros.errors import InputError, RunError
 from quadfail_ros.sim.plant import Plant
+from quadfail_ros.sim.rig import Rig
 from quadfail_ros.sim.scenario import Event, Scenario
-from quadfail_ros.sim.sensors import Sensors
-from quadfail_ros.state import State
+from quadfail_ros.state import Array, State
 from quadfail_ros.topics import Topic
 
 
@@ -25,7 +25,7 @@ class ControllerLink(Protocol):
         """Tell the controller of a failed rotor, before the next sample."""
 
     def request(self, action: str) -> None:
-        """Ask the controller to take off or land, before the next sample."""
+        """Ask the controller to take off, land or stop, before the next sample."""
 
     def send(self, sample: messages.Odometry, data: bytes) -> None:
         """Hand over a tick's sample; `data` is the same, encoded."""
@@ -47,12 +47,20 @@ class Simulation:
         self.scenario = scenario
         self.plant = plant
         self.tick = 0
-        self.effectiveness = np.ones(4)
         self._emit = emit
         self._body_frame = body_frame
         self._rate, self._ticks = scenario.rate, scenario.ticks
         self._events = deque(scenario.events())
-        self._sensors = Sensors(scenario.sensors, scenario.rate, scenario.seed)
+        self._rig = Rig(scenario, plant)
+
+    @property
+    def effectiveness(self) -> Array:
+        """The share of its thrust that each rotor has left."""
+        return self._rig.effectiveness
+
+    @effectiveness.setter
+    def effectiveness(self, shares: Array) -> None:
+        self._rig.effectiveness = shares
 
     @property
     def time(self) -> float:
@@ -72,7 +80,10 @@ class Simulation:
         while self._events and self._events[0].tick <= self.tick:
             self._apply(self._events.popleft(), controller)
         truth = self.plant.state
-        sample = self.odometry(self._sensors.measure(truth))
+        sensors = self._rig.sensors
+        sample = self.odometry(sensors.measure(truth))
+        if sensors.stamp_error:
+            sample = sample._replace(stamp=sample.stamp + round(sensors.stamp_error * NANOSECONDS))
         if reason := flaw(sample, None):  # the controller would drop it, and never answer
             raise RunError(f"the simulated state diverged at {self.time:g} s: {reason}")
         data = messages.encode_odometry(sample)
@@ -80,7 +91,7 @@ class Simulation:
         # A controller in another process is at work now, so these two cost no time.
         self._emit(topics.ODOM, data)
         self._emit(topics.GROUND_TRUTH, messages.encode_odometry(self.odometry(truth)))
-        self.plant.advance(controller.receive(), self.effectiveness, 1.0 / self._rate)
+        self._rig.advance(self.tick, truth, controller.receive())
         self.tick += 1
 
     def odometry(self, state: State) -> messages.Odometry:
@@ -95,7 +106,7 @@ class Simulation:
         if number:
             self.effectiveness[number - 1] = 0.0
         else:
-            self.effectiveness[:] = 1.0
+            self._rig.restore_all()
         changed = not np.array_equal(before, self.effectiveness)
         if changed:
             self._emit(topics.MOTOR_FAILURE, messages.encode_int32(number))
@@ -103,8 +114,12 @@ class Simulation:
 
     def _apply(self, event: Event, controller: ControllerLink) -> None:
         if event.kind == "fail":
-            self.effectiveness[event.rotor - 1] = event.remaining
+            self._rig.apply(event)
             self._emit(topics.MOTOR_FAILURE, messages.encode_int32(event.rotor))
+        elif event.kind == "restore":
+            self._rig.apply(event)
+            if np.all(self.effectiveness == 1.0):  # the topic has no word for one rotor of two
+                self._emit(topics.MOTOR_FAILURE, messages.encode_int32(0))
         elif event.kind == "announce":
             controller.announce(event.rotor)
         else:
