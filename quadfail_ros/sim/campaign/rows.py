@@ -60,8 +60,8 @@ def code_digest() -> str:
     """Identifies the code that flies, so that one table never mixes two releases' results."""
     package = Path(quadfail_ros.__file__).parent
     digest = hashlib.sha256()
-    for folder in (".", "control", "sim", "sim/campaign"):
-        for path in sorted((package / folder).glob("*.py")):
+    for path in sorted(package.rglob("*.py")):
+        if path.relative_to(package).parts[0] not in ("analysis", "cli", "nodes"):
             digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 
