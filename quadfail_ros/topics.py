@@ -52,5 +52,5 @@ RECORDED = (
 )
 """What a bag of a flight should hold."""
 
-SERVICES = ("take_off", "land", "reset")
+SERVICES = ("take_off", "land", "stop", "reset")
 """The controller's services, all of type std_srvs/srv/Trigger."""

@@ -191,6 +191,19 @@ def test_take_off_a_trajectory_landing_and_reset(tmp_path):
         assert them.request("take_off").success
 
 
+def test_stop_needs_no_odometry_and_lasts_until_take_off(them):
+    flight = Flight(them).fly(0.1)
+    assert them.request("stop").success
+    them.until(lambda: not any(them.commands[them.stamps[-1]]))
+    assert them.request("reset").success
+    assert not flight.fly(0.1)["command"][50:].any()
+    flight = Flight(them).fly(0.1)
+    assert not flight["command"].any()
+    assert them.status(WARN, "stopped on request", mode="grounded")
+    assert them.request("take_off").success
+    assert flight.fly(0.1)["command"][-1].all()
+
+
 def test_a_renamed_node_with_nothing_around_it_says_what_is_wrong(tmp_path):
     shipped = share_directory() / "config" / "controller.yaml"
     values = yaml.safe_load(shipped.read_text())["/**"]["ros__parameters"]

@@ -87,6 +87,7 @@ def test_a_fault_that_beats_the_first_sample_of_a_new_flight_is_kept():
     cockpit.fail(1)
     cockpit.fly(150)
     cockpit.fail(2)
+    cockpit.reset_simulator()
     cockpit.sample(0)
     assert cockpit.rows["failed"][-2:].tolist() == [0b01, 0b10]
 

@@ -38,7 +38,7 @@ def traffic():
     cockpit.fly(200)
     pilot.request("reset")
     cockpit.fly(100)
-    cockpit.stamp = 0
+    cockpit.reset_simulator()
     cockpit.fly(200)
     pilot.close()
     return cockpit.traffic

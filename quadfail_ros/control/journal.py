@@ -7,7 +7,7 @@ ticks, and now and then a checkpoint from which a replay can start.
 import base64
 import json
 import struct
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,8 @@ from quadfail_ros.state import Command, Mode
 
 FORMAT = "quadfail journal"
 VERSION = 1
+LAW_REVISION = 2
+"""Raise it in a release that changes the robust law's commands, or the controller's memory."""
 
 MODES = tuple(Mode)
 
@@ -119,6 +121,11 @@ class PageWriter:
         self.first, self.rows, self.checkpoint = end, [], None
         self._events = [event for event in self._events if event.tick == end]
         return text
+
+
+def law_revision(checkpoint: Mapping[str, Any]) -> int:
+    """The LAW_REVISION that wrote a checkpoint. The first did not say."""
+    return int(checkpoint.get("law_revision", 1))
 
 
 def decode(text: str) -> Page:

@@ -82,6 +82,7 @@ class ControlLoop:
         self._started = self._status_sent = self._sampled = time.monotonic_ns()
         self._watched_tick: int | None = None
         self._timer_resumes = 0
+        self._heard = b""  # the last odometry message
 
     def run(self, running: Callable[[], bool]) -> None:
         # Sweeping the start-up's half a million objects would take tens of ticks.
@@ -143,6 +144,8 @@ class ControlLoop:
         periodic = now - self._status_sent >= STATUS_PERIOD
         if periodic:
             self._status_sent = now
+            if pilot.executive.stopped and not self._in_lockstep():
+                pilot.answer_again()  # for a listener that is best-effort, or new
         if periodic or pilot.health.has_news:
             pilot.publish_status(tick or self._timer.clock or time.time_ns(), periodic)
 
@@ -175,15 +178,19 @@ class ControlLoop:
             pilot.drop_sample(str(error))
             return
         schedule, dropped = pilot.schedule, pilot.health.dropped_samples
+        again, self._heard = data == self._heard, data
         if schedule and odometry.stamp == schedule.newest == schedule.last:
             # A simulator sends a sample again if it heard no answer, as while it discovers us.
-            if self._in_lockstep():
+            if again and self._in_lockstep():
                 pilot.answer_again()
                 return
             if schedule.has_one_sample:
                 pilot.answer_again()
                 self._timer.hear_sample(schedule, now)
-        pilot.odometry(odometry)
+        if schedule is None or odometry.stamp - schedule.newest == schedule.period:
+            pilot.odometry(odometry)
+        else:
+            pilot.odometry(odometry, self._timer.present(now), self._in_lockstep())
         if pilot.schedule and pilot.health.dropped_samples == dropped:
             self._timer.hear_sample(pilot.schedule, now)
             self._has_sample, self._sampled = True, now
@@ -202,6 +209,8 @@ class ControlLoop:
             response.success, response.message = False, str(refusal)
         else:
             response.success, response.message = True, f"{action} accepted"
+            if action == "stop" and not self._in_lockstep():
+                self._pilot.answer_again()  # at once, as no tick may be coming
         self._pilot.health.log(OK if response.success else WARN, response.message)
         return response
 

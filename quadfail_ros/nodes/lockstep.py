@@ -49,7 +49,7 @@ class RosLink:
         self._node, self._running, self._record = node, running, record
         self._lockstep, self._timeout = lockstep, timeout
         self._scenario = scenario
-        self._stamp = 0
+        self._stamp = self._latest = 0  # of the last sample, and of any: a glitch can set one back
         self._sample = b""
         self._command: Sequence[float] | None = None
         self._answered: int | None = None  # the stamp of the last sample that got a command
@@ -59,7 +59,7 @@ class RosLink:
         # discovered in order, so a controller that hears a sample knows of it.
         self._tick = self._publisher(topics.TICK) if lockstep else None
         self._odom, self._fault = self._publisher(topics.ODOM), self._publisher(topics.FAULT)
-        self._clients = {name: node.create_client(Trigger, name) for name in ("take_off", "land")}
+        self._clients = {name: node.create_client(Trigger, name) for name in topics.SERVICES}
         # Best effort hears any publisher. In lockstep a lost command is asked for again.
         self._listen(topics.ROTOR_COMMANDS, self._on_command, reliable=False)
         self._listen(topics.HEARD, self._on_heard)
@@ -99,6 +99,7 @@ class RosLink:
 
     def send(self, sample: messages.Odometry, data: bytes) -> None:
         self._stamp, self._sample = sample.stamp, data
+        self._latest = max(self._latest, sample.stamp)
         if self._lockstep:
             self._command = None
         self._odom.publish(data)
@@ -120,8 +121,13 @@ class RosLink:
     def _journal_is_whole(self) -> bool:
         if self._last_page is None:
             return False
-        stamps = journal.decode(messages.decode_string(self._last_page)).ticks["stamp"]
-        return bool(len(stamps) and stamps[-1] >= self._answered)
+        ticks = journal.decode(messages.decode_string(self._last_page)).ticks
+        if not len(ticks):
+            return False
+        if self._lockstep and self._answered == self._stamp < self._latest:  # stamps may recur
+            last = messages.decode_odometry(self._sample)
+            return (ticks["stamp"][-1], *ticks["sample"][-1]) == (last.stamp, *last.numbers)
+        return bool(ticks["stamp"][-1] >= self._answered)
 
     def _is_ready(self) -> bool:
         in_step = self._tick is None or self._tick.get_subscription_count() > 0
@@ -140,7 +146,8 @@ class RosLink:
             self._node.get_logger().warning(f"ignoring a command: {error}", throttle_duration_sec=5)
             return
         unstamped = stamp == 0 and self._heard is None
-        is_answer = self._command is None and (stamp >= self._stamp or unstamped)
+        in_time = stamp == self._stamp or stamp > self._latest
+        is_answer = self._command is None and (in_time or unstamped)
         if self._sample and (is_answer or not self._lockstep):
             self._command, self._answered = command, self._stamp
             self._record(topics.ROTOR_COMMANDS, data)

@@ -20,6 +20,7 @@ class DirectLink:
     ) -> None:
         self._emit = emit
         self._log = log
+        self._answer = [0.0] * 4
         self._pilot = Pilot(
             scenario.airframe,
             scenario.parameters,
@@ -43,9 +44,10 @@ class DirectLink:
         self._sample = sample
 
     def receive(self) -> Sequence[float]:
-        command = self._pilot.odometry(self._sample)
-        assert command is not None, "a sound sample at the controller's rate triggers a tick"
-        return command.actuators.tolist()
+        # As over ROS, a sample that repeats the last one, stamp and all, gets the same answer.
+        if command := self._pilot.odometry(self._sample, lockstep=True):
+            self._answer = command.actuators.tolist()
+        return self._answer
 
     def close(self) -> None:
         """Emit the last page of the controller's journal."""

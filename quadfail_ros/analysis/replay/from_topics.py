@@ -54,6 +54,7 @@ class TopicReplay:
         self._recorded = Recent()
         self._replayed: deque[tuple[int, messages.Numbers]] = deque()
         self._number = self._unmatched = 0
+        self._ticked: deque[int] = deque(maxlen=2)  # the stamps of the last recorded commands
         self._pilot = Pilot(
             airframe,
             {**(scenario.parameters if scenario else {}), **changes},
@@ -66,7 +67,7 @@ class TopicReplay:
     def __iter__(self) -> Iterator[Tick]:
         actions: dict[Topic, Any] = {
             topics.ODOM: self._sample,
-            topics.ROTOR_COMMANDS: lambda command: self._recorded.add(*command),
+            topics.ROTOR_COMMANDS: self._command,
             topics.FAULT: self._pilot.report_fault,
             topics.COMMAND_POSE: self._pilot.command_pose,
             topics.COMMAND_TRAJECTORY: self._pilot.command_trajectory,
@@ -79,10 +80,22 @@ class TopicReplay:
             self._bag.note(f"{self._unmatched} ticks have no recorded command with their stamp.")
 
     def _sample(self, odometry: messages.Odometry) -> None:
-        while self._requests and self._requests[0].time * 1e9 < odometry.stamp + 1:
+        schedule = self._pilot.schedule
+        # A stamp that has leapt ahead must not bring the requests forward.
+        present = next((stamp for stamp in reversed(self._ticked) if stamp != odometry.stamp), None)
+        time = odometry.stamp
+        if schedule:
+            latest = max(schedule.due, present or 0) + schedule.interval
+            in_line = schedule.newest < time <= latest
+            time = (time if in_line else schedule.due) - schedule.offset
+        while self._requests and self._requests[0].time * 1e9 < time + 1:
             with suppress(InputError):  # as in the flight, a refused request changes nothing
                 self._pilot.request(self._requests.popleft().action)
-        self._pilot.odometry(odometry)
+        self._pilot.odometry(odometry, present)
+
+    def _command(self, command: tuple[int, messages.Numbers]) -> None:
+        self._recorded.add(*command)
+        self._ticked.append(command[0])
 
     def _keep(self, topic: Topic, data: bytes) -> None:
         if topic is topics.ROTOR_COMMANDS:

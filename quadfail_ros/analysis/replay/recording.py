@@ -12,6 +12,7 @@ from quadfail_ros.messages import Numbers
 from quadfail_ros.topics import Topic
 
 REMEMBERED = 10_000  # stamps: far more than a recorder lets one topic trail another by
+ALIKE = 5_000  # values of one stamp: all that replay reads ahead, if the clock stands still
 
 
 def decoded(
@@ -42,12 +43,13 @@ class Recent:
 
     def __init__(self) -> None:
         self._values: OrderedDict[int, list[tuple[Numbers, int]]] = OrderedDict()
+        self._reached = 0  # the place of the values last taken
 
     def add(self, stamp: int, values: Numbers, place: int = 0) -> None:
         """`place` says how far into the bag they were recorded."""
         alike = self._values.setdefault(stamp, [])
         alike.append((values, place))
-        del alike[:-100]
+        del alike[:-ALIKE]
         self._values.move_to_end(stamp)
         if len(self._values) > REMEMBERED:
             self._values.popitem(last=False)
@@ -62,9 +64,13 @@ class Recent:
         if taken is None:
             return None
         alike.remove(taken)
+        self._reached = taken[1]
         if not alike:
             del self._values[stamp]
         return taken[0]
 
     def count_after(self, stamp: int) -> int:
-        return sum(later > stamp for later in self._values)
+        """The later stamps that are left, but for those from before a jump back in time."""
+        return sum(
+            later > stamp and alike[-1][1] >= self._reached for later, alike in self._values.items()
+        )

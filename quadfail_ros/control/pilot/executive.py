@@ -1,16 +1,14 @@
 """The part of the pilot that repeats: the same events and ticks always give the same commands."""
 
-import math
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, Self
 
-from transforms3d.axangles import axangle2mat
-
 from quadfail_ros.airframe import Airframe
 from quadfail_ros.cdr import NANOSECONDS
 from quadfail_ros.control.controller import FlightController
-from quadfail_ros.control.journal import Sample
+from quadfail_ros.control.journal import LAW_REVISION, Sample, law_revision
+from quadfail_ros.control.pilot.movement import turned
 from quadfail_ros.control.pilot.setpoints import Setpoints
 from quadfail_ros.errors import InputError
 from quadfail_ros.files.airframe import airframe_to_mapping, parse_airframe
@@ -39,12 +37,14 @@ class Executive:
             "airframe": airframe_to_mapping(airframe),
             "reference": reference and reference_to_mapping(reference),
         }
+        self.stopped = False  # by request, until the next take-off
         self._forget()
 
     def _forget(self) -> None:
         self.announced: set[int] = set()
         self._setpoints = Setpoints(self._reference)
-        self._origin = 0  # the stamp at which the scenario's time is 0
+        self._offset = 0  # of the stamps from the flight's own time, which all else here is in
+        self._origin = 0  # when the scenario's time is 0
         self._sample: Sample | None = None
         self._needs_sample = True
         self._mark: dict[str, Any] | None = None
@@ -59,14 +59,23 @@ class Executive:
             {**checkpoint["parameters"], **changes},
             reference and parse_reference(Field.of(reference, "the journal's reference")),
         )
-        if checkpoint["memory"]:
-            executive._recall(checkpoint["memory"])
+        if memory := checkpoint["memory"]:
+            if law_revision(checkpoint) != LAW_REVISION:
+                carried = _carried_over(memory["controller"], executive.controller.snapshot())
+                memory = {**memory, "controller": carried, "needs_sample": True}
+            executive._recall(memory)
+            executive._offset = memory.get("offset", 0)
         return executive
 
     def checkpoint(self, with_memory: bool = True) -> dict[str, Any]:
         """All that `from_checkpoint` needs, fit for JSON. A new executive has no memory to save."""
         memory = self._memory() if with_memory else None
-        return {**self._description, "parameters": self.controller.given, "memory": memory}
+        return {
+            **self._description,
+            "law_revision": LAW_REVISION,
+            "parameters": self.controller.given,
+            "memory": memory,
+        }
 
     @property
     def is_marked(self) -> bool:
@@ -90,7 +99,9 @@ class Executive:
                 self.parameters = self.controller.parameters
             case "course":
                 self._setpoints.follow(value)
-            case "time_jump":
+            case "clock_jump":  # and the flight goes on
+                self._offset += int(value["by"])
+            case "time_jump":  # a new flight
                 self.controller.restart()
                 self._forget()
             case "mark":  # a sample is overdue
@@ -99,13 +110,17 @@ class Executive:
                 self._rewind()
             case _:
                 raise InputError(f"{kind!r} is not an event that this release knows")
+        if self.stopped:
+            self.controller.stop()
         if self._mark and kind in ("fault", "request", "course"):
             earlier = [event for event in self._since_mark if not event[0] == kind == "course"]
             self._since_mark = [*earlier, (kind, value)]
 
     def tick(self, stamp: int, sample: Sample | None) -> Command:
         """Tick on a sample, or without one on the predicted state."""
+        stamp -= self._offset
         if sample:
+            sample = Sample(sample.stamp - self._offset, sample.numbers)
             self._sample, self._mark = sample, None
         elif self._needs_sample:
             sample = self._sample
@@ -125,6 +140,9 @@ class Executive:
         if action == "take_off":
             self.controller.take_off()
             self._setpoints.take_off(self.parameters["take_off_height"])
+            self.stopped = False
+        elif action == "stop":
+            self.stopped = True
         elif action == "land":
             self.controller.land()
         elif action != "reset":
@@ -156,6 +174,8 @@ class Executive:
             "controller": self.controller.snapshot(),
             "setpoints": dict(self._setpoints.memory),
             "announced": sorted(self.announced),
+            "stopped": self.stopped,
+            "offset": self._offset,
             "origin": self._origin,
             "sample": self._sample,
             "needs_sample": self._needs_sample,
@@ -164,7 +184,7 @@ class Executive:
     def _recall(self, memory: Mapping[str, Any]) -> None:
         self.controller.restore(memory["controller"])
         self._setpoints = Setpoints(self._reference, memory["setpoints"])
-        self.announced = set(memory["announced"])
+        self.announced, self.stopped = set(memory["announced"]), memory.get("stopped", False)
         self._origin, self._needs_sample = memory["origin"], memory["needs_sample"]
         self._sample = memory["sample"] and Sample(*memory["sample"])
 
@@ -172,6 +192,12 @@ class Executive:
 def _carry_forward(state: State, age: float) -> None:
     """Move a sample to the time of its tick. In 2 ms a spinning vehicle turns by 3°."""
     state.position += age * state.velocity
-    if rate := math.hypot(*state.angular_velocity):
-        turn = axangle2mat(state.angular_velocity / rate, rate * age, is_normalized=True)
-        state.rotation = state.rotation @ turn
+    state.rotation = turned(state.rotation, state.angular_velocity, age)
+
+
+def _carried_over(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    """A new controller's snapshot, with what every revision keeps alike: faults and the mode."""
+    theirs, ours = old["core"], new["core"]
+    faults = {name: theirs[name] for name in ("failed", "detected", "announced")}
+    flight = {name: theirs["flight"].get(name, value) for name, value in ours["flight"].items()}
+    return {**new, "core": {**ours, **faults, "flight": flight}}

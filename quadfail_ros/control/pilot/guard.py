@@ -11,7 +11,7 @@ from quadfail_ros.control.pilot.setpoints import FARTHEST
 from quadfail_ros.messages import Odometry, state_from_numbers
 from quadfail_ros.state import Array
 
-TIME_JUMP = 200_000_000  # ns: a stamp older than the last by more than this starts a new flight
+TIME_JUMP = 200_000_000  # ns: a stamp older than the last by more than this may start a new flight
 LAST_STAMP = (2**31 - 86_400) * NANOSECONDS  # later ticks would not fit in a message
 FASTEST = 1e3  # m/s and rad/s
 
@@ -30,7 +30,7 @@ def flaw(odometry: Odometry, last_stamp: int | None) -> str | None:
     """Why a sample must be dropped, if it must."""
     speed = math.hypot(*odometry.linear, *odometry.angular)
     distance = math.hypot(*odometry.position)
-    if not (distance < FARTHEST / 2 and speed < FASTEST and odometry.stamp < LAST_STAMP):
+    if not (distance < FARTHEST / 2 and speed < FASTEST and abs(odometry.stamp) < LAST_STAMP):
         return NOT_FINITE
     length = math.hypot(*odometry.orientation)
     if not 0.5 < length < 1.5:

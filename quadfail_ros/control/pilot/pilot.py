@@ -1,6 +1,5 @@
 """The controller as its node runs it: messages in, messages out."""
 
-import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,10 +8,11 @@ from quadfail_ros.airframe import Airframe
 from quadfail_ros.cdr import NANOSECONDS
 from quadfail_ros.control.faults import flyable, mask_of
 from quadfail_ros.control.journal import PageWriter, Sample
-from quadfail_ros.control.pilot import guard, setpoints
+from quadfail_ros.control.pilot import ground, guard, setpoints
 from quadfail_ros.control.pilot.executive import Executive
 from quadfail_ros.control.pilot.health import Health, Log
 from quadfail_ros.control.pilot.schedule import Schedule
+from quadfail_ros.control.pilot.stamps import NEW_FLIGHT, Stamps
 from quadfail_ros.errors import InputError
 from quadfail_ros.messages import ERROR, OK, WARN
 from quadfail_ros.references import Trajectory
@@ -25,8 +25,8 @@ PAGE_PERIOD = 0.1
 STATUS_PERIOD = 0.5
 CHECKPOINT_PERIOD = 2.0
 
-AIRBORNE_SPIN = 5.0  # rad/s
-AIRBORNE_HEIGHT = 0.3  # m
+CLOCK_JUMPED = "time jumped in the odometry's stamps, but the vehicle did not: the flight goes on"
+STOPPED = "all motors are stopped on request, until take_off"
 
 
 class Pilot:
@@ -62,6 +62,9 @@ class Pilot:
         self._journal = PageWriter()
         self._journal.checkpoint = self.executive.checkpoint(with_memory=False)
         self._ticks = self._checkpointed = 0
+        self._stamps: Stamps | None = None
+        self._flying = False  # whether the motors run
+        self._ground: float | None = None  # the height at which a flight last began parked
         self._twist = guard.TwistCheck()
         self._frame = ""
         self._spin = 0.0
@@ -75,16 +78,30 @@ class Pilot:
     def parameters(self) -> dict[str, Any]:
         return self.executive.parameters
 
-    def odometry(self, odometry: messages.Odometry) -> Command | None:
-        """Take in a sample. Returns the command, if the sample triggered a tick."""
+    def odometry(
+        self, odometry: messages.Odometry, present: int | None = None, lockstep: bool = False
+    ) -> Command | None:
+        """Take in a sample. Returns the command, if the sample triggered a tick.
+
+        Two things help to tell a clock that jumped from missing samples, if the caller knows them:
+        the `present` time on the odometry's clock, and `lockstep`, in which no sample is missing.
+        """
         schedule, stamp = self.schedule, odometry.stamp
-        if flaw := guard.flaw(odometry, schedule.newest if schedule else None):
+        sample, twist_frame = Sample(stamp, odometry.numbers), self.parameters["twist_frame"]
+        verdict, flaw = NEW_FLIGHT, guard.flaw(odometry, None)
+        if self._stamps and not flaw:
+            verdict = self._stamps.judge(
+                sample, twist_frame, flying=self._flying, present=present, lockstep=lockstep
+            )
+        if flaw := flaw or verdict.flaw:
             self.drop_sample(flaw)
             return None
         self._frame = odometry.frame
-        if schedule is None or stamp < schedule.newest:
+        if schedule is None or verdict.new_flight:
             schedule = self._start(odometry)
         else:
+            if verdict.jump:
+                self._follow_clock(schedule, stamp, verdict.jump)
             schedule.hear(stamp)
             if self.executive.is_marked and schedule.ran_ahead():
                 self._apply("rewind")
@@ -93,10 +110,12 @@ class Pilot:
         schedule.skip_to(stamp)
         while schedule.was_missed():
             self._tick(schedule)
-        sample = self._sample = Sample(stamp, odometry.numbers)
+        self._sample = sample
         command = self._tick(schedule, triggered=True) if schedule.is_triggered() else None
         self._spin = odometry.angular[2]
-        if complaint := self._twist.complaint(sample, self.parameters["twist_frame"]):
+        if schedule.offset:
+            sample = sample._replace(stamp=stamp - schedule.offset)
+        if complaint := self._twist.complaint(sample, twist_frame):
             self.health.warn(complaint)
         return command
 
@@ -115,7 +134,7 @@ class Pilot:
         return self._tick(schedule)
 
     def answer_again(self) -> None:
-        """Repeat the last command, for a simulator that did not hear it."""
+        """Repeat the last command, for one who did not hear it. After `stop` it is all zeros."""
         self._publish(topics.ROTOR_COMMANDS, self._answer)
 
     def report_fault(self, rotor: int) -> None:
@@ -140,10 +159,16 @@ class Pilot:
         self.health.warn(f"refused a message on {topic.name}: {reason}")
 
     def request(self, action: str) -> None:
-        """Take off, land or reset. Raises InputError with the reason, if it cannot."""
+        """Take off, land, stop or reset. Raises InputError with the reason, if it cannot."""
         self._apply("request", action)
         if action == "reset":
             self._fresh_faults.clear()
+        elif action != "land":
+            self._flying = action == "take_off"
+            self.health.set("stop", WARN, None if self._flying else STOPPED)
+        if action == "stop":
+            stamp = self.schedule.last if self.schedule else 0
+            self._answer = messages.encode_rotor_commands(stamp, [0.0] * 4, self._variable_pitch)
 
     def set_parameters(self, changes: Mapping[str, object]) -> None:
         """Change parameters from the next tick: all of them, or with an InputError none."""
@@ -171,6 +196,13 @@ class Pilot:
         self.executive.apply(kind, value)
         self._journal.add_event(kind, value)
 
+    def _follow_clock(self, schedule: Schedule, stamp: int, jump: int) -> None:
+        schedule.shift(jump)
+        self._apply("clock_jump", {"stamp": stamp, "by": jump})
+        self._sample = None  # one that still waits for its tick is stamped by the old clock
+        self.health.time_jumps += 1
+        self.health.warn(CLOCK_JUMPED)
+
     def _start(self, odometry: messages.Odometry) -> Schedule:
         stamp = odometry.stamp
         if self.schedule:
@@ -183,14 +215,18 @@ class Pilot:
             for rotor in sorted(self._fresh_faults):
                 self.report_fault(rotor)
         joined = 0 < stamp <= self._duration * NANOSECONDS
-        height = odometry.position[2] - self.parameters["ground_height"]
-        airborne = self.parameters["start_on_ground"] and (
-            math.hypot(*odometry.angular) > AIRBORNE_SPIN or (joined and height > AIRBORNE_HEIGHT)
-        )
-        if airborne:
-            self.health.warn("start_on_ground is set, but the vehicle is in the air: flying it")
+        airborne = False
+        if self.parameters["start_on_ground"] and not self.executive.stopped:
+            level = self.parameters["ground_height"] if self._ground is None else self._ground
+            was_flying = self._flying and self.schedule is not None
+            airborne = ground.is_airborne(odometry, level, joined=joined, was_flying=was_flying)
+            if airborne:
+                self.health.warn("start_on_ground is set, but the vehicle is in the air: flying it")
+            else:
+                self._ground = odometry.position[2]
         self._apply("start", {"origin": 0 if joined else stamp, "airborne": airborne})
         self.schedule = Schedule(self._rate, stamp)
+        self._stamps = Stamps(Sample(stamp, odometry.numbers), self.schedule)
         return self.schedule
 
     def _command(self, topic: Topic, message: messages.Trajectory) -> None:
@@ -207,6 +243,8 @@ class Pilot:
         except InputError as error:
             self.refuse(topic, error)
         else:
+            if course["stamp"] and self._stamps:
+                course = {**course, "stamp": self._stamps.in_flight_time(course["stamp"])}
             self._apply("course", course)
 
     def _tick(self, schedule: Schedule, triggered: bool = False) -> Command:
@@ -219,6 +257,8 @@ class Pilot:
         self._answer = messages.encode_rotor_commands(stamp, actuators, self._variable_pitch)
         self._publish(topics.ROTOR_COMMANDS, self._answer)
 
+        if command.mode != Mode.FAILSAFE:
+            self._flying = command.mode != Mode.GROUNDED
         failed, detected = self._controller.failed_rotors, self._controller.detected_rotors
         self._journal.add_tick(stamp, sample, command, failed, detected)
         self.health.count_tick(stamp - before, sample is not None, command)

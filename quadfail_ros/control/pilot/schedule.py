@@ -26,6 +26,7 @@ class Schedule:
         self.slew = self.period // 200  # by which a tick may move the grid toward its sample
         self.due = self.newest = first_stamp  # the next tick, and the newest sample
         self.last = first_stamp - self.period  # the last tick
+        self.offset = 0  # by which the stamps have jumped, in all, against the flight's own time
         self._intervals: deque[int] = deque(maxlen=9)
         self._uneven = 0
         self._mark = (self.due, self.last)
@@ -44,6 +45,12 @@ class Schedule:
         return self._uneven == 0
 
     @property
+    def is_simulated(self) -> bool:
+        """Whether the stamps look simulated, but for a few."""
+        alike = sum(abs(each - self.interval) <= EVEN for each in self._intervals)
+        return 3 * alike >= 2 * len(self._intervals)
+
+    @property
     def expects_sample(self) -> bool:
         """Whether a sample should come in time for the next tick."""
         return self.newest + self.interval < self.due + self.period // 2
@@ -55,6 +62,12 @@ class Schedule:
         self._uneven = EVEN_RUN if uneven else max(self._uneven - 1, 0)
         intervals.append(interval)
         self.newest, self.interval = stamp, sorted(intervals)[(len(intervals) - 1) // 2]
+
+    def shift(self, jump: int) -> None:
+        """Move the whole grid with a clock that has jumped."""
+        self.offset += jump
+        self.due, self.last, self.newest = self.due + jump, self.last + jump, self.newest + jump
+        self._mark = (self._mark[0] + jump, self._mark[1] + jump)
 
     def skip_to(self, now: int) -> None:
         """Give up the missed ticks, if there are too many to catch up on."""
@@ -99,6 +112,9 @@ class Timer:
         self._clock_heard = self._sample_heard = 0
         self._schedule: Schedule | None = None
         self._follows_clock = False
+        self._stride: int | None = None  # by which /clock last moved on
+        self._skew = 0  # to add to /clock, while only one of it and the stamps has jumped
+        self._offset = 0  # the schedule's, at the last sample
         self._latency: int | None = None  # the least by which the stamps trail /clock
         self._pace: float | None = None  # of the stamps against the wall, over a second
         self._pace_from = (0, 0)
@@ -109,28 +125,40 @@ class Timer:
 
     def hear_clock(self, clock: int, now: int) -> None:
         if clock != self.clock:
+            if self.clock is not None:
+                self._absorb_jump(clock - self.clock, now - self._clock_heard)
             self.clock, self._clock_heard = clock, now
-        if self._schedule and abs(clock - self._schedule.newest) < SAME_CLOCK:
+        if self._schedule and self._skew and abs(clock - self._schedule.newest) < PAUSE:
+            self._skew = 0
+        if self._schedule and abs(clock + self._skew - self._schedule.newest) < SAME_CLOCK:
             self._follows_clock = True
 
     def hear_sample(self, schedule: Schedule, now: int) -> None:
         stamp, self._sample_heard = schedule.newest, now
+        time = stamp - schedule.offset
         if schedule is not self._schedule:
             self._schedule, self._latency, self._pace = schedule, None, None
-            self._pace_from = (stamp, now)
+            self._pace_from, self._skew, self._offset = (time, now), 0, schedule.offset
         elif now - self._pace_from[1] >= NANOSECONDS:
-            self._pace = (stamp - self._pace_from[0]) / (now - self._pace_from[1])
-            self._pace_from = (stamp, now)
-        self._follows_clock = self.clock is not None and abs(self.clock - stamp) < SAME_CLOCK
-        if self._follows_clock and self.clock is not None:
-            latency = max(self.clock - stamp, 0)
+            self._pace = (time - self._pace_from[0]) / (now - self._pace_from[1])
+            self._pace_from = (time, now)
+        self._skew += schedule.offset - self._offset
+        self._offset = schedule.offset
+        if self.clock is None:
+            self._follows_clock, self._skew = False, 0
+            return
+        if abs(self.clock - stamp) <= abs(self.clock + self._skew - stamp):
+            self._skew = 0
+        self._follows_clock = abs(self.clock + self._skew - stamp) < SAME_CLOCK
+        if self._follows_clock:
+            latency = max(self.clock + self._skew - stamp, 0)
             self._latency = latency if self._latency is None else min(self._latency, latency)
 
     def present(self, now: int) -> int:
         """The stamp that a sample arriving now would have."""
         assert self._schedule
         if self._follows_clock and self.clock is not None:
-            return self.clock - (self._latency or 0)
+            return self.clock + self._skew - (self._latency or 0)
         return self._schedule.newest + now - self._sample_heard
 
     def wait(self, now: int, overdue: bool, timeout: int) -> int | None:
@@ -150,6 +178,14 @@ class Timer:
         if not patient or -early > 2 * schedule.period:
             return 0
         return self._clock_heard + (EVEN_RACE if schedule.is_even else RACE) - now
+
+    def _absorb_jump(self, stride: int, waited: int) -> None:
+        """A jump of /clock makes no ticks due: it is for the next sample to say what it meant."""
+        usual = self._stride
+        if stride < 0 or (usual is not None and stride > PAUSE + 3 * usual + waited):
+            self._skew -= stride - (usual or 0)
+        else:
+            self._stride = stride
 
     def _patience(self, schedule: Schedule, timeout: int) -> int:
         if self._pace is None:
