@@ -45,6 +45,7 @@ class JournalReplay:
         self._executive: Executive | None = None
         self._next = 0  # the tick that the next page should start with
         self._last_stamp: int | None = None
+        self._revision = journal.LAW_REVISION  # of the controller that recorded it
         self._skipped = self._filled = self._altered = 0
 
     def __iter__(self) -> Iterator[Tick]:
@@ -76,6 +77,7 @@ class JournalReplay:
         try:
             if self._executive is None and page.checkpoint:
                 checkpoint = page.checkpoint | self._airframe
+                self._revision = journal.law_revision(checkpoint)
                 self._executive = Executive.from_checkpoint(checkpoint, self._changes)
             if self._executive is None:
                 self._skipped += len(page.ticks)
@@ -99,6 +101,8 @@ class JournalReplay:
         for number, (stamp, sampled, sample_stamp, numbers, noted) in enumerate(rows, page.first):
             for kind, value in events.get(number, ()):
                 self._apply(executive, kind, value)
+            if self._revision != journal.LAW_REVISION:
+                self._note_revision(executive.parameters)
             sample = self._sample(sample_stamp, tuple(numbers)) if sampled else None
             replayed = executive.tick(stamp, sample).actuators.tolist()
             # A tick that is taken back later shares its stamp with another.
@@ -107,6 +111,17 @@ class JournalReplay:
             self._filled += recorded is None
             self._last_stamp = stamp
             yield Tick(number, stamp, recorded or noted, replayed, unit)
+
+    def _note_revision(self, parameters: Mapping[str, Any]) -> None:
+        """The paper's law never changes, but the detector that may run beside it does."""
+        if parameters["law"] == "paper" and not parameters["detect_faults"]:
+            return
+        changed = "Fault detection" if parameters["law"] == "paper" else "The robust law"
+        self._bag.note(
+            f"{changed} has changed since this bag was recorded (revision {self._revision} then, "
+            f"{journal.LAW_REVISION} now), so commands may differ for that alone."
+        )
+        self._revision = journal.LAW_REVISION
 
     def _apply(self, executive: Executive, kind: str, value: Any) -> None:
         if kind == "parameters":
