@@ -8,6 +8,7 @@ import pytest
 
 from quadfail_ros.sim.criteria import judge, passes
 from quadfail_ros.sim.metrics import Scorer, score
+from quadfail_ros.sim.scenario import Failure
 from quadfail_ros.sim.scenario_file import load_scenario
 from quadfail_ros.sim.trace import Trace
 from quadfail_ros.state import Mode
@@ -35,6 +36,10 @@ def trace():
         mode=np.full(TICKS, Mode.FLYING),
         failed=np.zeros((TICKS, 4), bool),
         detected=np.zeros((TICKS, 4), bool),
+        suspected=np.zeros((TICKS, 4), bool),
+        health=np.ones((TICKS, 4)),
+        delay=np.full(TICKS, 0.004),
+        warnings=np.zeros(TICKS, int),
     )
 
 
@@ -75,6 +80,53 @@ def test_detection_must_name_the_right_rotor_after_it_fails(
     assert (figures["detection_time"], figures["false_alarm"]) == (detection_time, false_alarm)
 
 
+def failing(**details):
+    return replace(SCENARIO, failures=(Failure(rotor=4, time=2.0, **details),))
+
+
+def test_a_suspicion_is_acting_and_only_a_confirmation_is_an_alarm(trace):
+    trace.suspected[at(1) : at(1.1)] = True
+    trace.suspected[at(2.01) : at(2.1), 3] = trace.detected[at(2.1) :, 3] = True
+    figures = score(SCENARIO, trace)
+    assert (figures["detection_time"], figures["confirmation_time"]) == (0.01, 0.1)
+    assert figures["right_rotors"] and not (figures["false_alarm"] or figures["on_four_rotors"])
+    released = replace(trace, suspected=None, health=None, delay=None, warnings=None)
+    assert score(SCENARIO, released) == figures | {"detection_time": 0.1, "loop_delay": None}
+
+
+@pytest.mark.parametrize("rotor", [2, 4])
+def test_an_alarm_that_was_taken_back_is_still_false(trace, rotor):
+    trace.detected[at(1) : at(1.5), rotor - 1] = trace.detected[at(2.1) :, 3] = True
+    figures = score(SCENARIO, trace)
+    assert figures["false_alarm"] and figures["right_rotors"]
+    assert figures["confirmation_time"] == 0.1
+
+
+@pytest.mark.parametrize(
+    ("named", "taken_back", "false_alarm", "right"),
+    [(2.1, 3, False, True), (2.52, 3, False, True), (2.1, 10, False, False), (4, 5, True, True)],
+)
+def test_a_rotor_is_not_sound_in_its_dropout(trace, named, taken_back, false_alarm, right):
+    trace.detected[at(named) : at(taken_back), 3] = True
+    figures = score(failing(duration=0.5), trace)
+    assert figures["false_alarm"] is false_alarm
+    assert figures["right_rotors"] is figures["on_four_rotors"] is right
+
+
+def test_a_weak_rotor_is_acted_on_once_its_health_has_half_the_loss(trace):
+    trace.health[:] = 0.9
+    trace.health[at(2.05) :, 3], trace.health[at(2.2) :, 3] = 0.73, 0.71
+    weak = failing(remaining=0.6)
+    figures = score(weak, trace)
+    assert (figures["detection_time"], figures["confirmation_time"]) == (0.2, None)
+    assert figures["right_rotors"] and figures["on_four_rotors"]
+    from_a_bag = Scorer(weak, [Failure(rotor=4, time=2.0)])
+    from_a_bag.add(trace)
+    assert from_a_bag.figures() == figures
+    dead = score(SCENARIO, trace)
+    assert (dead["detection_time"], dead["right_rotors"]) == (None, False)
+
+
 @pytest.mark.parametrize(("mode", "landed"), [(Mode.LANDING, True), (Mode.FLYING, False)])
 def test_meeting_the_ground_is_a_landing_only_if_it_was_meant(trace, mode, landed):
     trace.mode[at(4) :], trace.mode[at(6) :] = mode, Mode.GROUNDED
@@ -100,12 +152,13 @@ def test_a_flight_that_diverges_or_is_cut_short_does_not_pass(trace):
     assert not (figures["completed"] or figures["recovered"] or figures["upright"])
 
 
-@pytest.mark.parametrize("stretch", [7, 1000])
+@pytest.mark.parametrize("stretch", [7, 1000, 1005])
 def test_stretches_give_the_figures_of_the_whole(trace, stretch):
     random = np.random.default_rng(1)
     trace.position[:] += random.normal(0.0, 1.0, (TICKS, 3))
     trace.velocity[:] = trace.angular_velocity[:] = random.normal(size=(TICKS, 3))
-    trace.detected[at(2.01) :, 3] = True
+    trace.detected[at(2.01) :, 3] = trace.suspected[at(2.004) : at(2.01), 3] = True
+    trace.delay[:] = random.uniform(size=TICKS)
     scorer = Scorer(SCENARIO)
     for start in range(0, TICKS, stretch):
         scorer.add(part(trace, slice(start, start + stretch)))

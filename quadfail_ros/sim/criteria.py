@@ -27,7 +27,7 @@ class Figure:
             return "yes" if value else "no"
         if self.unit == "s" and abs(value) < 1.0:
             return f"{1000 * value:.0f} ms"
-        return f"{value:{'.0f' if 100 <= abs(value) < 1e6 else '.3g'}} {self.unit}"
+        return f"{value:{'.0f' if 100 <= abs(value) < 1e6 else '.3g'}} {self.unit}".rstrip()
 
 
 FIGURES = {
@@ -38,15 +38,34 @@ FIGURES = {
     "steady_spin": Figure("Steady spin", "rad/s"),
     "final_yaw_rate": Figure("Final yaw rate", "rad/s"),
     "detection_time": Figure("Detection time", "s"),
+    "confirmation_time": Figure("Confirmation time", "s"),
+    "loop_delay": Figure("Measured delay", "s"),
     "touchdown_speed": Figure("Touchdown speed", "m/s"),
     "touchdown_error": Figure("Touchdown error", "m"),
     "recovered": Figure("Recovered", None, "not recovered"),
     "upright": Figure("Stayed upright", None, "turned over"),
     "false_alarm": Figure("Named a working rotor", None, "no working rotor named"),
+    "right_rotors": Figure("Right rotors named", None, "wrong rotors named"),
+    "on_four_rotors": Figure("Ended on four rotors", None, "a rotor given up"),
     "landed": Figure("Landed", None, "not landed"),
     "crashed": Figure("Crashed", None, "no crash"),
     "completed": Figure("Flown to the end", None, "cut short"),
 }
+
+#: What a campaign works out from the true vehicle, without flying it. See `statics`.
+MARGINS = {
+    "four_rotor_margin": Figure("Thrust margin on four rotors", ""),
+    "three_rotor_margin": Figure("Thrust margin without the failed rotors", ""),
+}
+
+#: What a campaign finds by flying a flight again with one thing changed.
+COMPARISONS = {
+    "lost_to_detection": Figure(
+        "Lost, but not with detection off", None, "not lost unless also with detection off"
+    ),
+}
+
+ALL_FIGURES = FIGURES | MARGINS | COMPARISONS
 
 
 @dataclass(frozen=True)
@@ -63,13 +82,13 @@ class Check:
         return requirement(self.name, self.criterion)
 
     def __str__(self) -> str:
-        figure = FIGURES[self.name]
+        figure = ALL_FIGURES[self.name]
         return f"{figure.label}: {figure.show(self.value)} (required: {self.requirement})"
 
 
 def requirement(name: str, criterion: Any) -> str:
     """A criterion in words, such as "≤ 0.08 m"."""
-    show = FIGURES[name].show
+    show = ALL_FIGURES[name].show
     if isinstance(criterion, bool):
         return show(criterion)
     if "min" not in criterion:
@@ -99,11 +118,11 @@ def _meets(value: Any, criterion: Any) -> bool:
     return criterion.get("min", value) <= value <= criterion.get("max", value)
 
 
-def parse_criteria(field: Field) -> dict[str, Any]:
+def parse_criteria(field: Field, known: Mapping[str, Figure] = FIGURES) -> dict[str, Any]:
     """Read the criteria of a scenario, or of a campaign's target."""
     return {
-        name: entry.flag() if FIGURES[name].unit is None else _bounds(entry)
-        for name, entry in field.mapping((), FIGURES).items()
+        name: entry.flag() if known[name].unit is None else _bounds(entry)
+        for name, entry in field.mapping((), known).items()
     }
 
 

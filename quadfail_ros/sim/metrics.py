@@ -7,6 +7,7 @@ from dataclasses import fields
 import numpy as np
 
 from quadfail_ros.sim.criteria import FIGURES, Figures
+from quadfail_ros.sim.rotor_metrics import INSTANT, RotorScorer, flown_failures, with_details
 from quadfail_ros.sim.scenario import Failure, Scenario
 from quadfail_ros.sim.trace import Trace
 from quadfail_ros.state import Array, Mode
@@ -14,7 +15,6 @@ from quadfail_ros.state import Array, Mode
 STEADY_WINDOW = 3.0  # s at the end of a flight
 RECOVERED_ERROR = 0.5  # m of steady error
 CONTACT_HEIGHT = 0.05  # m of the centre above the ground, within which a foot may be touching
-_INSTANT = 1e-6  # s within which two times are the same
 
 # In these modes the controller's target follows the vehicle, so it says nothing about error.
 _UNGUIDED = (Mode.DESCENT, Mode.FAILSAFE)
@@ -48,19 +48,13 @@ class Scorer:
     def __init__(
         self, scenario: Scenario | None = None, failures: Sequence[Failure] | None = None
     ) -> None:
-        if failures is None and scenario is not None:
-            failures = [
-                Failure(rotor=event.rotor, time=event.tick / scenario.rate)
-                for event in scenario.events()
-                if event.kind == "fail"
-            ]
+        if scenario is not None and failures is None:
+            failures = flown_failures(scenario)
+        elif scenario is not None and failures:
+            failures = [with_details(failure, scenario) for failure in failures]
         self._scenario = scenario
-        self._knows_failures = failures is not None
-        self._failed_at = np.full(4, math.inf)
-        for failure in sorted(failures or (), key=lambda each: -each.time):
-            self._failed_at[failure.rotor - 1] = failure.time
-        self._failure_time = float(self._failed_at.min())
-        self._detected_at = np.full(4, math.inf)
+        self._rotors = None if failures is None else RotorScorer(failures)
+        self._failure_time = min((failure.time for failure in failures or ()), default=math.inf)
         self._failure_height: float | None = None
         self._peaks: dict[str, float] = {}
         self._recent = np.empty((0, 3))  # time, error and spin, of the last STEADY_WINDOW
@@ -83,10 +77,10 @@ class Scorer:
         offset = trace.position - self._targets(trace)
         error = _norms(offset)
         recent = np.concatenate((self._recent, np.column_stack((trace.time, error, spin))))
-        self._recent = recent[recent[:, 0] > trace.time[-1] - STEADY_WINDOW + _INSTANT]
+        self._recent = recent[recent[:, 0] > trace.time[-1] - STEADY_WINDOW + INSTANT]
         self._watch_peaks(trace, error)
-        for rotor in np.flatnonzero(trace.detected.any(axis=0) & np.isinf(self._detected_at)):
-            self._detected_at[rotor] = trace.time[trace.detected[:, rotor].argmax()]
+        if self._rotors:
+            self._rotors.add(trace)
         if self._scenario and self._scenario.world.ground:
             self._watch_ground(trace, offset)
         self._last = _rows(trace, [-1])
@@ -113,9 +107,11 @@ class Scorer:
         figures["recovered"] = completed and steady_error < RECOVERED_ERROR and (flying or landed)
         figures["upright"] = not self._diverged and self._peaks["peak_tilt"] < math.pi / 2
         figures["completed"] = completed
-        if self._knows_failures:
-            figures["false_alarm"] = bool((self._detected_at < self._failed_at - _INSTANT).any())
-            figures["detection_time"] = self._detection_time(end)
+        figures["on_four_rotors"] = not (last.failed.any() or last.detected.any())
+        if last.delay is not None and np.isfinite(last.delay[0]):
+            figures["loop_delay"] = float(last.delay[0])
+        if self._rotors:
+            figures |= self._rotors.figures()
         if scenario and scenario.world.ground:
             figures["landed"], figures["crashed"] = landed, self._crashed
         return figures
@@ -133,11 +129,11 @@ class Scorer:
 
     def _watch_peaks(self, trace: Trace, error: Array) -> None:
         """Peaks count from the first failure, or over the whole of a flight that has none."""
-        if not self._knows_failures and math.isinf(self._failure_time) and trace.failed.any():
+        if not self._rotors and math.isinf(self._failure_time) and trace.failed.any():
             self._failure_time = float(trace.time[trace.failed.any(axis=1).argmax()])
         start = 0
-        if self._failure_height is None and trace.time[-1] >= self._failure_time - _INSTANT:
-            start = int(np.argmax(trace.time >= self._failure_time - _INSTANT))
+        if self._failure_height is None and trace.time[-1] >= self._failure_time - INSTANT:
+            start = int(np.argmax(trace.time >= self._failure_time - INSTANT))
             self._failure_height = float(trace.position[start, 2])
             self._peaks.pop("peak_error", None)
             self._peaks.pop("peak_tilt", None)
@@ -159,13 +155,6 @@ class Scorer:
             self._raise("touchdown_error", _norms(offset[arrivals, :2]).max())
             self._crashed |= not np.isin(trace.mode[arrivals], (Mode.LANDING, Mode.GROUNDED)).all()
 
-    def _detection_time(self, end: float) -> float | None:
-        """The longest wait for a failed rotor to be named; None unless all were, and rightly."""
-        failed = self._failed_at <= end
-        waits = (self._detected_at[failed] - self._failed_at[failed]).round(9)
-        named = failed.any() and np.isfinite(waits).all() and waits.min() >= -_INSTANT
-        return max(float(waits.max()), 0.0) if named else None
-
     def _raise(self, name: str, value: float) -> None:
         self._peaks[name] = max(self._peaks.get(name, 0.0), float(value))
 
@@ -175,4 +164,5 @@ def _norms(vectors: Array) -> Array:
 
 
 def _rows(trace: Trace, rows: slice | list[int]) -> Trace:
-    return Trace(**{field.name: getattr(trace, field.name)[rows] for field in fields(trace)})
+    columns = {field.name: getattr(trace, field.name) for field in fields(trace)}
+    return Trace(**{name: each[rows] for name, each in columns.items() if each is not None})
