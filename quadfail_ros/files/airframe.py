@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
@@ -51,7 +52,7 @@ def parse_airframe(data: Any, source: str = "airframe", default_name: str = "air
         ("name", "drag", "nominal_inertia", "fixed_pitch", "variable_pitch"),
     )
     nominal = entries.get("nominal_inertia")
-    return Airframe(
+    airframe = Airframe(
         name=entries["name"].text() if "name" in entries else default_name,
         mass=_mass(entries["mass"]),
         inertia=_inertia(entries["inertia"]),
@@ -60,6 +61,8 @@ def parse_airframe(data: Any, source: str = "airframe", default_name: str = "air
         nominal_inertia=_inertia(nominal) if nominal else None,
         propulsion=_propulsion(document, entries),
     )
+    _check_radius(airframe, entries.get("fixed_pitch") or entries["variable_pitch"])
+    return airframe
 
 
 def airframe_to_mapping(airframe: Airframe) -> dict[str, Any]:
@@ -119,19 +122,29 @@ def _rotors(field: Field) -> tuple[Rotor, ...]:
                 "Check the x and y of each position.",
             )
 
-    ring = np.argsort(np.angle(places - places.mean()))
-    for i, j in zip(ring, np.roll(ring, -1), strict=True):
-        if _cross(places[i], places[j]) <= 0.0:
-            raise field.error(
-                "the centre of mass is not between the rotors, so the vehicle cannot hover",
-                "Measure each position from the centre of mass.",
-            )
+    if not surround_centre(rotors):
+        raise field.error(
+            "the centre of mass is not between the rotors, so the vehicle cannot hover",
+            "Measure each position from the centre of mass.",
+        )
+    for i, j in _neighbours(places):
         if rotors[i].spin == rotors[j].spin:
             raise field.error(
                 f"rotors {i + 1} and {j + 1} are neighbours, and both have spin: {rotors[i].spin}",
                 "Opposite rotors must spin alike, and neighbours against each other.",
             )
     return rotors
+
+
+def surround_centre(rotors: Sequence[Rotor]) -> bool:
+    """Whether the centre of mass lies between the rotors, seen from above."""
+    places = np.array([complex(*rotor.position[:2]) for rotor in rotors])
+    return all(_cross(places[i], places[j]) > 0.0 for i, j in _neighbours(places))
+
+
+def _neighbours(places: np.ndarray) -> Iterator[tuple[int, int]]:
+    ring = np.argsort(np.angle(places - places.mean()))
+    return zip(ring, np.roll(ring, -1), strict=True)
 
 
 def _cross(a: complex, b: complex) -> float:
@@ -172,6 +185,8 @@ def _fixed_pitch(field: Field) -> FixedPitch:
         "time_constant_up": _time_constant,
         "time_constant_down": _time_constant,
         "rotor_inertia": _ROTOR_INERTIA,
+        "rotor_radius": number(minimum=0.002),
+        "blade_stiffness": number(minimum=0.0, maximum=1e9),
     }
     rotors = FixedPitch(**field.record(required, optional))
     if rotors.min_speed >= rotors.max_speed:
@@ -191,6 +206,8 @@ def _variable_pitch(field: Field) -> VariablePitch:
         "time_constant": _time_constant,
         "max_pitch_rate": number(above=0.0),
         "rotor_inertia": _ROTOR_INERTIA,
+        "rotor_radius": number(minimum=0.002),
+        "blade_stiffness": number(minimum=0.0, maximum=1e9),
     }
     rotors, entries = VariablePitch(**field.record(required, optional)), field.entries()
     if rotors.max_pitch <= max(rotors.min_pitch, 0.0):
@@ -200,6 +217,17 @@ def _variable_pitch(field: Field) -> VariablePitch:
             "the second and third are both 0, so pitch would give no yaw torque"
         )
     return rotors
+
+
+def _check_radius(airframe: Airframe, propulsion: Field) -> None:
+    """Discs may overlap a little, but not as far as a diameter taken for a radius makes them."""
+    radius = airframe.propulsion.rotor_radius
+    spacing = min(math.dist(a.position, b.position) for a, b in combinations(airframe.rotors, 2))
+    if radius and radius > 0.7 * spacing:
+        raise propulsion.entries()["rotor_radius"].error(
+            f"{radius:g} is too large for rotors that are {spacing:.3g} m apart",
+            "Give half the diameter, in metres.",
+        )
 
 
 def _pitch(field: Field) -> float:

@@ -59,6 +59,16 @@ def changed_fields(record: Any) -> dict[str, Any]:
     return {key: plain(value) for key, value in asdict(record).items() if key in changed}
 
 
+def extended_record(record: Any, after: str) -> dict[str, Any]:
+    """As `record_to_mapping`, but the fields after the named one only where they are changed.
+
+    A file that uses none of a format's later keys then stays one that older releases read.
+    """
+    names = [each.name for each in fields(record)]
+    wanted = {*names[: names.index(after) + 1], *changed_fields(record)}
+    return {key: value for key, value in record_to_mapping(record).items() if key in wanted}
+
+
 def plain(value: Any) -> Any:
     """Tuples and NumPy values as the lists and numbers that YAML and JSON take."""
     if isinstance(value, tuple | list):

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
@@ -10,28 +9,51 @@ from quadfail_ros import resources
 from quadfail_ros.airframe import Airframe
 from quadfail_ros.control.parameters import PARAMETERS, resolve
 from quadfail_ros.errors import InputError
-from quadfail_ros.files.airframe import airframe_to_mapping, named_or_inline, written_out
+from quadfail_ros.files.airframe import (
+    airframe_to_mapping,
+    named_or_inline,
+    surround_centre,
+    written_out,
+)
 from quadfail_ros.files.field import Field, did_you_mean, number, vector
 from quadfail_ros.files.limits import FORMAT_VERSION, MAX_FLIGHT_SECONDS
 from quadfail_ros.files.overrides import overridden
 from quadfail_ros.files.reader import read_file, read_text
 from quadfail_ros.files.reference import POSITION, parse_reference, reference_to_mapping
 from quadfail_ros.files.settings import setting_fields
-from quadfail_ros.files.writer import plain, record_to_mapping, to_yaml
+from quadfail_ros.files.writer import (
+    changed_fields,
+    extended_record,
+    plain,
+    record_to_mapping,
+    to_yaml,
+)
 from quadfail_ros.references import Trajectory
 from quadfail_ros.sim.criteria import parse_criteria
+from quadfail_ros.sim.knocks_file import (
+    DURATION,
+    TIME,
+    body_point,
+    knock_to_mapping,
+    parse_knock,
+    rotor_number,
+)
 from quadfail_ros.sim.scenario import (
+    Actuation,
     Failure,
     ModelError,
     Request,
     Scenario,
-    SensorModel,
     Start,
     World,
 )
+from quadfail_ros.sim.sensors_file import parse_sensors, sensors_to_mapping, spelt_out
 
 _REQUIRED = ("airframe", "duration", "reference")
-_SECTIONS = ("controller", "start", "failures", "requests", "world", "sensors", "model_error")
+_SECTIONS = (
+    "controller", "start", "failures", "requests", "knocks",
+    "world", "sensors", "actuation", "model_error",
+)  # fmt: skip
 _OPTIONAL = ("name", "description", "seed", *_SECTIONS, "criteria")
 _NEVER = "never"
 _SPEED = vector(minimum=-200.0, maximum=200.0)
@@ -59,7 +81,7 @@ def scenario_to_yaml(scenario: Scenario) -> str:
 
 def with_settings(document: Field, settings: Mapping[str, Field]) -> Field:
     """Apply values by dotted key. A controller parameter needs no ``controller.`` before it."""
-    document.entries()
+    document = _without_presets(document)
     # A whole section goes in before any of its parts.
     for key in sorted(
         settings, key=lambda key: key.count(".") + key.count("[") + (key in PARAMETERS)
@@ -75,7 +97,17 @@ def with_settings(document: Field, settings: Mapping[str, Field]) -> Field:
             hint = did_you_mean(key, [*PARAMETERS, *_REQUIRED, *_OPTIONAL])
             raise value.error("is neither a parameter nor a key of a scenario", hint)
         document = overridden(document, key, value)
+        if key in ("sensors", "sensors.preset"):
+            document = _without_presets(document)
     return document
+
+
+def _without_presets(document: Field) -> Field:
+    """So that the keys of `sensors: field` can be set, and seen to be stated, one by one."""
+    sensors = document.entries().get("sensors")
+    if sensors is None or (whole := spelt_out(sensors)) is sensors:
+        return document
+    return overridden(document, "sensors", whole)
 
 
 def parse_scenario(data: Any, source: str = "scenario", default_name: str = "scenario") -> Scenario:
@@ -104,9 +136,11 @@ def parse_scenario(data: Any, source: str = "scenario", default_name: str = "sce
         reference=reference,
         failures=tuple(_failure(item) for item in section("failures", []).items()),
         requests=tuple(_request(item) for item in section("requests", []).items()),
+        knocks=tuple(parse_knock(item) for item in section("knocks", []).items()),
+        actuation=_actuation(section("actuation", {})),
         world=_world(section("world", {}), start),
-        sensors=_sensors(section("sensors", {})),
-        model_error=_model_error(section("model_error", {})),
+        sensors=parse_sensors(section("sensors", {})),
+        model_error=_model_error(section("model_error", {}), airframe),
         criteria=parse_criteria(section("criteria", {})),
     )
     _check_consistency(scenario, entries)
@@ -115,14 +149,6 @@ def parse_scenario(data: Any, source: str = "scenario", default_name: str = "sce
 
 def scenario_to_mapping(scenario: Scenario) -> dict[str, Any]:
     """Plain data from which `parse_scenario` gives the same scenario."""
-    failures = [
-        {
-            key: _NEVER if value is None else value
-            for key, value in asdict(failure).items()
-            if key != "duration" or value is not None
-        }
-        for failure in scenario.failures
-    ]
     mapping = {
         "version": FORMAT_VERSION,
         "name": scenario.name,
@@ -132,23 +158,20 @@ def scenario_to_mapping(scenario: Scenario) -> dict[str, Any]:
         "controller": dict(scenario.controller),
         "start": record_to_mapping(scenario.start),
         "reference": reference_to_mapping(scenario.reference),
-        "failures": failures,
+        "failures": [_failure_to_mapping(failure) for failure in scenario.failures],
         "requests": [record_to_mapping(request) for request in scenario.requests],
-        "world": _written(scenario.world, "ground"),
-        "sensors": _written(scenario.sensors, "gyro_range"),
-        "model_error": _written(scenario.model_error, "motor_lag"),
+        "knocks": [knock_to_mapping(knock) for knock in scenario.knocks],
+        "world": extended_record(scenario.world, after="ground"),
+        "sensors": sensors_to_mapping(scenario.sensors),
+        "actuation": changed_fields(scenario.actuation),
+        "model_error": extended_record(scenario.model_error, after="motor_lag"),
         "criteria": dict(scenario.criteria),
         "airframe": airframe_to_mapping(scenario.airframe),
     }
+    for key in ("knocks", "actuation"):  # left out where unused, so that older releases read it
+        if not mapping[key]:
+            del mapping[key]
     return plain(mapping)
-
-
-def _written(record: Any, last: str) -> dict[str, Any]:
-    """A record's fields up to `last`, and those after it that are not at their defaults."""
-    names = [each.name for each in fields(record)]
-    later = fields(record)[names.index(last) + 1 :]
-    unused = {each.name for each in later if getattr(record, each.name) == each.default}
-    return {key: value for key, value in record_to_mapping(record).items() if key not in unused}
 
 
 def parse_parameters(field: Field, airframe: Airframe) -> dict[str, Any]:
@@ -199,13 +222,21 @@ def _attitude(field: Field) -> tuple[float, ...]:
 
 
 def _failure(field: Field) -> Failure:
-    required = {"rotor": lambda rotor: rotor.integer(minimum=1, maximum=4), "time": _time}
-    optional = {"remaining": number(minimum=0.0, maximum=1.0), "announce_after": _announcement}
-    return Failure(**field.record(required, optional))
+    optional = {
+        "remaining": number(minimum=0.0, maximum=1.0),
+        "announce_after": _announcement,
+        "duration": DURATION,
+    }
+    values = field.record({"rotor": rotor_number, "time": TIME}, optional)
+    if "duration" in values:  # an announced fault would latch, and outlast the dropout
+        values.setdefault("announce_after", None)
+    return Failure(**values)
 
 
-def _time(field: Field) -> float:
-    return field.number(minimum=0.0, maximum=MAX_FLIGHT_SECONDS)
+def _failure_to_mapping(failure: Failure) -> dict[str, Any]:
+    mapping = record_to_mapping(failure)
+    mapping.setdefault("announce_after", _NEVER)
+    return mapping
 
 
 def _announcement(field: Field) -> float | None:
@@ -215,43 +246,89 @@ def _announcement(field: Field) -> float | None:
             field.choice([_NEVER])
             return None
         raise field.error(f"expected a delay in seconds, or '{_NEVER}'")
-    return _time(field)
+    return TIME(field)
 
 
 def _request(field: Field) -> Request:
-    readers = {"action": lambda action: action.choice(("take_off", "land")), "time": _time}
+    readers = {"action": lambda action: action.choice(("take_off", "land", "stop")), "time": TIME}
     return Request(**field.record(readers, {}))
 
 
 def _world(field: Field, start: Start) -> World:
-    values = field.record({}, {"wind": _SPEED, "ground": Field.flag})
+    readers = {
+        "wind": _SPEED,
+        "ground": Field.flag,
+        "turbulence": _share,
+        "least_turbulence": number(minimum=0.0, maximum=20.0),
+        "rotor_aerodynamics": Field.flag,
+    }
+    values = field.record({}, readers)
     values.setdefault("ground", start.on_ground)
     return World(**values)
 
 
-def _sensors(field: Field) -> SensorModel:
-    noises = ("position_noise", "velocity_noise", "attitude_noise", "gyro_noise")
-    readers = dict.fromkeys(noises, number(minimum=0.0, maximum=100.0))
-    readers |= {"delay": number(minimum=0.0, maximum=1.0), "gyro_range": number(above=0.0)}
-    return SensorModel(**field.record({}, readers))
+def _share(field: Field) -> float:
+    share = field.number(minimum=0.0)
+    if share > 1.0:
+        raise field.error(f"{share:g} is more than 1", f"{share:g}% is {share / 100:g}.")
+    return share
 
 
-def _model_error(field: Field) -> ModelError:
+def _actuation(field: Field) -> Actuation:
+    return Actuation(**field.record({}, {"delay": _lag, "jitter": _lag, "battery_sag": _share}))
+
+
+def _lag(field: Field) -> float:
+    seconds = field.number(minimum=0.0)
+    if seconds > 0.5:
+        hint = f"Give it in seconds: {seconds:g} ms is {seconds / 1000:g}."
+        raise field.error(f"{seconds:g} is longer than 0.5 s", hint)
+    return seconds
+
+
+def _model_error(field: Field, airframe: Airframe) -> ModelError:
     factor = {"minimum": 0.1, "maximum": 10.0}
-    readers = dict.fromkeys(("mass", "thrust_coefficient", "motor_lag"), number(**factor))
-    return ModelError(**field.record({}, {**readers, "inertia": vector(**factor)}))
+    readers: dict[str, Any] = {
+        **dict.fromkeys(("mass", "thrust_coefficient", "motor_lag"), number(**factor)),
+        "inertia": vector(**factor),
+        "centre_of_mass": body_point,
+        "swapped_outputs": lambda pair: _rotors(pair, 2),
+        "reversed_rotors": _rotors,
+        "wrong_spin": _rotors,
+    }
+    error = ModelError(**field.record({}, readers))
+    if any(error.centre_of_mass) and not surround_centre(error.applied_to(airframe).rotors):
+        raise field.entries()["centre_of_mass"].error(
+            "is not between the rotors, so the vehicle cannot hover", "Give it in metres."
+        )
+    return error
+
+
+def _rotors(field: Field, length: int | None = None) -> tuple[int, ...]:
+    """A list of different rotors. Where any number of them will do, one may stand alone."""
+    items = field.items(length) if field.is_list or length else [field]
+    rotors = tuple(map(rotor_number, items))
+    if len(set(rotors)) < len(rotors):
+        raise field.error("names a rotor twice")
+    return rotors
+
+
+def _check_times(scenario: Scenario, events: Iterable[Any], section: Field | None) -> None:
+    for index, event in enumerate(events):
+        if section and event.time and scenario.tick_at(event.time) >= scenario.ticks:
+            field = section.items()[index].entries()["time"]
+            raise field.error(
+                f"{event.time:g} s is not within the flight, whose duration is "
+                f"{scenario.duration:g} s"
+            )
 
 
 def _check_consistency(scenario: Scenario, entries: Mapping[str, Field]) -> None:
     """Refuse parts that are each valid, but that together cannot mean what was intended."""
-    for key in ("failures", "requests"):
-        for index, event in enumerate(getattr(scenario, key)):
-            if scenario.tick_at(event.time) >= scenario.ticks:
-                field = entries[key].items()[index].entries()["time"]
-                raise field.error(
-                    f"{event.time:g} s is not within the flight, whose duration is "
-                    f"{scenario.duration:g} s"
-                )
+    for key in ("failures", "requests", "knocks"):
+        _check_times(scenario, getattr(scenario, key), entries.get(key))
+    if scenario.sensors.glitches:
+        _check_times(scenario, scenario.sensors.glitches, entries["sensors"].entries()["glitches"])
     start, world = scenario.start, scenario.world
     if start.on_ground and not world.ground:
         raise entries["world"].entries()["ground"].error("must be true for a start on the ground")
