@@ -13,7 +13,7 @@ add_compile_options(-Wall -Wextra)
 
 find_package(Eigen3 3.3 REQUIRED NO_MODULE)
 add_library(quadfail_core STATIC
-  core/link_origin.cpp core/lockstep.cpp core/settings.cpp core/vehicle.cpp)
+  core/blades.cpp core/link_origin.cpp core/lockstep.cpp core/settings.cpp core/vehicle.cpp)
 target_include_directories(quadfail_core PUBLIC ${PROJECT_SOURCE_DIR})
 target_link_libraries(quadfail_core PUBLIC Eigen3::Eigen)
 target_compile_options(quadfail_core PRIVATE -O2)

@@ -1,11 +1,22 @@
 """Both Gazebos for tests, and a model such as a user would write by hand."""
 
 import os
+from contextlib import closing
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from quadfail_ros.sim import gazebo
 from quadfail_ros.sim.gazebo.installations import CLASSIC
+from quadfail_ros.sim.plant import BuiltinPlant, PlantSetup
+from quadfail_ros.sim.scenario import World
+from quadfail_ros.sim.scenario_file import load_scenario
+
+TICK = 0.002  # s
+WHOLE, DEAD = np.ones(4), np.zeros(4)
+HOVER = replace(load_scenario("hover_failure"), world=World())
+HOVER_SPEEDS = np.array(PlantSetup.of(HOVER).actuators)
 
 
 def prepared(simulator):
@@ -15,6 +26,27 @@ def prepared(simulator):
         (pytest.fail if required else pytest.skip)(reason)
     gazebo.prepare(simulator)
     return simulator
+
+
+def opened(simulator, scenario=HOVER, world=None):
+    return closing(gazebo.open_plant(simulator, scenario, world=world))
+
+
+def hovering(airframe):
+    return replace(load_scenario("hover_failure", [f"airframe={airframe}"]), world=World())
+
+
+def assert_moves_like_the_builtin_plant(plant, scenario, surroundings=None, newtons=1e-4):
+    """Through 0.6 s of random commands, some past the limits, and rotors that fail and return."""
+    setup = PlantSetup.of(scenario)
+    builtin, random = BuiltinPlant(setup), np.random.default_rng(1)
+    for left in np.repeat([WHOLE, (1, 1, 1, 0), (0.5, 1, 1, 1)], 10, axis=0):
+        assert plant.state.row() == pytest.approx(builtin.state.row(), abs=2e-3)
+        assert plant.thrusts == pytest.approx(builtin.thrusts, abs=newtons)
+        commands = setup.actuators * random.uniform(-0.5, 2.5, 4)
+        for each in (plant, builtin):
+            each.advance(commands, left, 10 * TICK, surroundings)
+    assert np.linalg.norm(plant.state.angular_velocity) > 1.0
 
 
 # The hummingbird, hovering at 3 m. Unlike a generated model, it has its centre of mass away from

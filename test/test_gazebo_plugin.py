@@ -2,13 +2,23 @@
 
 import os
 import signal
-from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 import psutil
 import pytest
-from gazebos import own_world, prepared
+from gazebos import (
+    DEAD,
+    HOVER,
+    HOVER_SPEEDS,
+    TICK,
+    WHOLE,
+    assert_moves_like_the_builtin_plant,
+    hovering,
+    opened,
+    own_world,
+    prepared,
+)
 
 from quadfail_ros import resources
 from quadfail_ros.airframe import Drag
@@ -16,41 +26,14 @@ from quadfail_ros.errors import InputError, RunError
 from quadfail_ros.sim import gazebo
 from quadfail_ros.sim.gazebo.__main__ import main
 from quadfail_ros.sim.gazebo.installations import SIMULATORS
-from quadfail_ros.sim.plant import BuiltinPlant, PlantSetup
+from quadfail_ros.sim.plant import PlantSetup
 from quadfail_ros.sim.scenario import ModelError, Start, World
-from quadfail_ros.sim.scenario_file import load_scenario
 from quadfail_ros.state import GRAVITY
-
-TICK = 0.002  # s
-WHOLE, DEAD = np.ones(4), np.zeros(4)
-HOVER = replace(load_scenario("hover_failure"), world=World())
-HOVER_SPEEDS = np.array(PlantSetup.of(HOVER).actuators)
 
 
 @pytest.fixture(scope="module", params=SIMULATORS)
 def simulator(request):
     return prepared(request.param)
-
-
-def opened(simulator, scenario=HOVER, world=None):
-    return closing(gazebo.open_plant(simulator, scenario, world=world))
-
-
-def hovering(airframe):
-    return replace(load_scenario("hover_failure", [f"airframe={airframe}"]), world=World())
-
-
-def assert_moves_like_the_builtin_plant(plant, scenario):
-    """Through 0.6 s of random commands, some past the limits, and rotors that fail and return."""
-    setup = PlantSetup.of(scenario)
-    builtin, random = BuiltinPlant(setup), np.random.default_rng(1)
-    for left in np.repeat([WHOLE, (1, 1, 1, 0), (0.5, 1, 1, 1)], 10, axis=0):
-        assert plant.state.row() == pytest.approx(builtin.state.row(), abs=2e-3)
-        assert plant.thrusts == pytest.approx(builtin.thrusts, abs=1e-4)
-        commands = setup.actuators * random.uniform(-0.5, 2.5, 4)
-        for each in (plant, builtin):
-            each.advance(commands, left, 10 * TICK)
-    assert np.linalg.norm(plant.state.angular_velocity) > 1.0
 
 
 @pytest.mark.parametrize("airframe", ["x500", "cutler"])
@@ -125,6 +108,18 @@ def test_a_model_written_for_an_airframe_stands_on_the_ground_and_lifts_off(simu
         assert plant.state.position[2] > 0.2
 
 
+def test_a_motor_with_an_idle_speed_starts_stopped_and_stops_again(simulator, tmp_path):
+    assert main(["model", "h250", str(tmp_path)]) == 0
+    rotors = hovering("h250").airframe.propulsion
+    idle = rotors.thrust(rotors.min_speed)
+    with opened(simulator, world=tmp_path / "quadfail_h250.sdf") as plant:
+        assert idle > 0.05 and not plant.thrusts.any()
+        plant.advance((1, 1, 1, 0), WHOLE, 0.3)
+        assert plant.thrusts == pytest.approx((idle, idle, idle, 0), rel=1e-4)
+        plant.advance((0, -1, 1, 0), WHOLE, 0.3)
+        assert plant.thrusts == pytest.approx((0, 0, idle, 0), abs=1e-6)
+
+
 def test_the_plugin_flies_a_users_own_model(simulator, tmp_path):
     with opened(simulator, world=own_world(tmp_path)) as plant:
         assert_moves_like_the_builtin_plant(plant, HOVER)
@@ -141,6 +136,19 @@ def test_any_rotor_fails_at_a_set_time_in_whole_or_in_part(simulator, tmp_path):
             assert plant.thrusts / (HOVER.airframe.weight / 4) == pytest.approx(left, abs=1e-4)
 
 
+def test_a_motor_runs_down_in_a_dropout_and_returns(simulator, tmp_path):
+    failures = """
+        <failure><rotor>1</rotor><duration>0.05</duration></failure>
+        <failure><rotor>2</rotor><duration>0.05</duration><remaining>0.5</remaining></failure>
+    </plugin>"""
+    share = HOVER.airframe.weight / 4
+    with opened(simulator, world=own_world(tmp_path, new=failures)) as plant:
+        plant.advance(HOVER_SPEEDS, WHOLE, 0.05)  # two time constants, and thrust goes as speed²
+        assert plant.thrusts / share == pytest.approx((np.exp(-4), 0.5, 1, 1), abs=1e-4)
+        plant.advance(HOVER_SPEEDS, WHOLE, 0.2)
+        assert plant.thrusts / share == pytest.approx(WHOLE, abs=1e-4)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
@@ -149,11 +157,19 @@ def test_any_rotor_fails_at_a_set_time_in_whole_or_in_part(simulator, tmp_path):
         (">838<", ">838,5<", "<max_speed> in <fixed_pitch> must be a number, not '838,5'"),
         ("<drag>", "<wnd>1 0 0</wnd><drag>", "<wnd> in <plugin> is unknown.*<wind>"),
         ("<drag>", "<failure><rotor>5</rotor></failure><drag>", "must be 1, 2, 3 or 4"),
+        ("<drag>", "<rotor_aerodynamics>on</rotor_aerodynamics><drag>", "true or false, not 'on'"),
+        ("<drag>", "<ground_height>0</ground_height><drag>", "unless <rotor_aerodynamics> is true"),
     ],
 )
 def test_a_mistake_in_the_plugins_element_is_named(simulator, old, new, message, tmp_path):
     with pytest.raises(RunError, match=message):
         gazebo.open_plant(simulator, HOVER, world=own_world(tmp_path, old, new))
+
+
+def test_a_plugin_of_another_version_is_refused(simulator, monkeypatch):
+    monkeypatch.setattr(gazebo.plant, "LINK_VERSION", gazebo.plant.LINK_VERSION + 1)
+    with pytest.raises(RunError, match="rotor plugin of another quadfail_ros version"):
+        gazebo.open_plant(simulator, HOVER)
 
 
 def test_a_physics_step_that_does_not_divide_the_tick_is_refused(simulator, tmp_path):

@@ -9,8 +9,12 @@
 
 namespace quadfail {
 
+// Raise it, here and in plant.py, when either message changes its layout or its meaning.
+constexpr std::uint64_t kLinkVersion = 2;
+
 // Both go over the socket as they lie in memory.
 struct Report {
+  std::uint64_t version = kLinkVersion;
   std::uint64_t frame;  // how many commands have been carried out
   double step;          // of the physics engine, in s
   std::array<double, 3> position;
@@ -25,6 +29,9 @@ struct Command {
   std::uint64_t steps;  // for how many physics steps it holds
   PerRotor actuators;
   PerRotor effectiveness;
+  std::array<double, 3> gust;    // world frame, on top of the steady wind
+  std::array<double, 3> force;   // world frame, at the centre of mass
+  std::array<double, 3> torque;  // link frame
 };
 
 class Lockstep {

@@ -16,7 +16,8 @@ class Reader {
   explicit Reader(const Element& element) : element_(element) {}
 
   void require(bool condition, const std::string& name, const std::string& problem) const {
-    if (!condition) throw std::runtime_error("<" + name + "> in <" + element_.name + "> " + problem);
+    if (!condition)
+      throw std::runtime_error("<" + name + "> in <" + element_.name + "> " + problem);
   }
 
   std::vector<const Element*> all(const std::string& name) {
@@ -65,7 +66,21 @@ class Reader {
     return number(name);
   }
 
-  double non_negative_or_zero(const std::string& name) { return find(name) ? non_negative(name) : 0; }
+  double non_negative_or_zero(const std::string& name) {
+    return find(name) ? non_negative(name) : 0;
+  }
+
+  std::optional<double> positive_or_none(const std::string& name) {
+    return find(name) ? std::optional(positive(name)) : std::nullopt;
+  }
+
+  bool flag(const std::string& name) {
+    const std::string word = find(name) ? text(name) : "false";
+    const bool set = word == "true" || word == "1";
+    require(set || word == "false" || word == "0", name,
+            "must be true or false, not '" + word + "'");
+    return set;
+  }
 
   Vector vector_or_zero(const std::string& name) {
     return find(name) ? numbers<3>(name) : Vector(0, 0, 0);
@@ -84,6 +99,14 @@ class Reader {
   std::set<std::string> known_;
 };
 
+// What both kinds of rotor have.
+void read_blades(Reader& reader, Propulsion& rotors) {
+  rotors.rotor_inertia = reader.non_negative_or_zero("rotor_inertia");
+  rotors.rotor_radius = reader.positive_or_none("rotor_radius");
+  if (reader.find("blade_stiffness"))
+    rotors.blade_stiffness = reader.non_negative("blade_stiffness");
+}
+
 Propulsion read_fixed_pitch(Reader reader) {
   Propulsion rotors;
   rotors.thrust_gain = reader.positive("thrust_coefficient");
@@ -93,7 +116,7 @@ Propulsion read_fixed_pitch(Reader reader) {
   reader.require(rotors.max_actuator > rotors.min_actuator, "max_speed", "must exceed <min_speed>");
   rotors.lag_up = reader.non_negative_or_zero("time_constant_up");
   rotors.lag_down = reader.non_negative_or_zero("time_constant_down");
-  rotors.rotor_inertia = reader.non_negative_or_zero("rotor_inertia");
+  read_blades(reader, rotors);
   reader.refuse_unknown();
   return rotors;
 }
@@ -109,7 +132,7 @@ Propulsion read_variable_pitch(Reader reader) {
   reader.require(rotors.max_actuator > rotors.min_actuator, "max_pitch", "must exceed <min_pitch>");
   rotors.lag_up = rotors.lag_down = reader.non_negative_or_zero("time_constant");
   if (reader.find("max_pitch_rate")) rotors.max_actuator_rate = reader.positive("max_pitch_rate");
-  rotors.rotor_inertia = reader.non_negative_or_zero("rotor_inertia");
+  read_blades(reader, rotors);
   reader.refuse_unknown();
   return rotors;
 }
@@ -119,8 +142,8 @@ Rotor read_rotor(Reader reader, const Propulsion& propulsion) {
   reader.require(spin == "cw" || spin == "ccw", "spin", "must be cw or ccw, not '" + spin + "'");
   const double initial = reader.find("initial") ? reader.number("initial") : 0;
   const Rotor rotor{reader.numbers<3>("position"), spin == "cw" ? 1.0 : -1.0,
-                    std::clamp(initial, propulsion.min_actuator, propulsion.max_actuator),
-                    reader.find("visual") ? reader.text("visual") : ""};
+                    propulsion.target(initial), reader.find("visual") ? reader.text("visual") : "",
+                    reader.find("thrust_factor") ? reader.number("thrust_factor") : 1};
   reader.refuse_unknown();
   return rotor;
 }
@@ -130,7 +153,8 @@ Failure read_failure(Reader reader) {
   reader.require(rotor >= 1 && rotor <= kRotors && rotor == std::floor(rotor), "rotor",
                  "must be 1, 2, 3 or 4");
   const Failure failure{static_cast<int>(rotor) - 1, reader.non_negative_or_zero("time"),
-                        reader.non_negative_or_zero("remaining")};
+                        reader.non_negative_or_zero("remaining"),
+                        reader.positive_or_none("duration")};
   reader.require(failure.remaining <= 1, "remaining", "must be from 0 to 1");
   reader.refuse_unknown();
   return failure;
@@ -150,8 +174,8 @@ void read_drag(Reader reader, Settings& settings) {
 
 Matrix read_inertia(Reader& reader) {
   const Matrix inertia(reader.numbers<9>("inertia").data());
-  const bool definite =
-      inertia(0, 0) > 0 && inertia.topLeftCorner<2, 2>().determinant() > 0 && inertia.determinant() > 0;
+  const bool definite = inertia(0, 0) > 0 && inertia.topLeftCorner<2, 2>().determinant() > 0 &&
+                        inertia.determinant() > 0;
   reader.require(definite && inertia.isApprox(inertia.transpose(), 1e-6), "inertia",
                  "must be symmetric and positive definite");
   return inertia;
@@ -184,11 +208,15 @@ Settings read_settings(const Element& plugin) {
   const Element no_drag;
   const Element* drag = reader.find("drag");
   read_drag(Reader(drag ? *drag : no_drag), settings);
+  settings.rotor_aerodynamics = reader.flag("rotor_aerodynamics");
+  if (reader.find("ground_height")) settings.ground_height = reader.number("ground_height");
+  reader.require(settings.rotor_aerodynamics || !settings.ground_height, "ground_height",
+                 "has no effect unless <rotor_aerodynamics> is true");
   settings.wind = reader.vector_or_zero("wind");
   settings.initial_velocity = reader.vector_or_zero("initial_velocity");
   settings.initial_angular_velocity = reader.vector_or_zero("initial_angular_velocity");
   if (reader.find("inertia")) settings.inertia = read_inertia(reader);
-  settings.timeout = reader.find("timeout") ? reader.positive("timeout") : kDefaultTimeout;
+  settings.timeout = reader.positive_or_none("timeout").value_or(kDefaultTimeout);
   reader.refuse_unknown();
   return settings;
 }

@@ -36,12 +36,14 @@ struct Rotor {
   double sign;      // of its reaction torque along z: +1 for cw
   double initial;   // its actuator value at the start
   std::string visual;
+  double thrust_factor;  // negative for one that turns backwards
 };
 
 struct Failure {
   int rotor;  // from 0
   double time;
   double remaining;
+  std::optional<double> duration;
 };
 
 struct Settings {
@@ -51,6 +53,8 @@ struct Settings {
   Vector linear_drag;
   Vector rotational_linear_drag;
   Vector rotational_quadratic_drag;
+  bool rotor_aerodynamics;
+  std::optional<double> ground_height;  // of the plane that gives ground effect
   Vector wind;
   Vector initial_velocity;          // world frame
   Vector initial_angular_velocity;  // link frame

@@ -4,6 +4,7 @@
 #include <Eigen/Geometry>
 #include <functional>
 
+#include "core/blades.hpp"
 #include "core/lockstep.hpp"
 #include "core/settings.hpp"
 
@@ -43,16 +44,23 @@ class Vehicle {
   Wrench update(double time, double step, const Motion& engine, const Painter& paint);
 
  private:
+  // In the link's frame, at the centre of mass.
   struct RotorEffect {
-    double thrust = 0;
+    Vector force = Vector::Zero();
     Vector torque = Vector::Zero();
     double momentum = 0;  // along z
   };
 
-  double effectiveness(int rotor, double time) const;
+  struct Condition {
+    double effectiveness;
+    bool powered;  // a motor that is not runs down
+  };
+
+  Condition condition(int rotor, double time) const;
   Report report(double time, double step, const Motion& motion) const;
   void show_damage(double time, const Painter& paint);
-  RotorEffect drive_rotors(double time, double step);
+  RotorEffect drive_rotors(double time, double step, const Motion& motion, const Vector& airspeed);
+  HubLoads hub_loads(int index, double actuator, const Motion& motion, const Vector& airspeed);
   Vector rates_after(const Vector& rates, const RotorEffect& rotors, double step) const;
 
   Settings settings_;
@@ -60,9 +68,12 @@ class Vehicle {
   Matrix engine_inertia_;
   Matrix inertia_;
   Matrix inverse_inertia_;
+  std::optional<Blades> blades_;  // where the rotors feel the air
   std::unique_ptr<Lockstep> lockstep_;
   Command command_{};
   PerRotor actuators_{};
+  PerRotor extra_inflow_{};  // beyond that in still air, at the last step
+  PerRotor extra_thrust_{};
   PerRotor shown_{1, 1, 1, 1};
   bool starting_ = true;
 };

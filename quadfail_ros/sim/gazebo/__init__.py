@@ -31,7 +31,8 @@ def open_plant(
 ) -> GazeboPlant:
     """Start a server with the scenario's vehicle in it. The caller closes the plant.
 
-    `world` is an SDF file to fly in instead; the vehicle, its start and the wind are then its own.
+    `world` is an SDF file to fly in instead; the vehicle, its start, its aerodynamics and the
+    steady wind are then its own.
     """
     source = world or flight_world(PlantSetup.of(scenario), scenario.rate)
-    return GazeboPlant(find_installation(simulator), source, gui)
+    return GazeboPlant(find_installation(simulator), source, gui, scenario.world.wind)

@@ -7,21 +7,35 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from quadfail_ros.airframe import Triple
 from quadfail_ros.errors import InputError
 from quadfail_ros.sim.gazebo.installations import Installation
+from quadfail_ros.sim.gazebo.plugin import LIBRARY
 from quadfail_ros.sim.gazebo.server import Server
+from quadfail_ros.sim.plant import Surroundings
 from quadfail_ros.state import Array, State
 
-REPORT = struct.Struct("=Qd22d")  # frame, physics step, `State.row()`, thrusts
-COMMAND = struct.Struct("=QQ8d")  # frame, steps, actuators, effectiveness
+LINK_VERSION = 2
+REPORT = struct.Struct("=QQd22d")  # version, frame, physics step, `State.row()`, thrusts
+COMMAND = struct.Struct("=QQ17d")  # frame, steps, actuators, effectiveness, gust, force, torque
 ANSWER_TIMEOUT = 60.0  # s
 PAUSE_TIMEOUT = 600.0  # s; the window has a pause button
 
 
 class GazeboPlant:
-    """`world` is an SDF file, or its text, with a model that has the rotor plugin."""
+    """`world` is an SDF file, or its text, with a model that has the rotor plugin.
 
-    def __init__(self, gazebo: Installation, world: Path | str, gui: bool = False) -> None:
+    The steady wind is the world's own. What a `Surroundings` has beyond `wind` is added to it.
+    """
+
+    def __init__(
+        self,
+        gazebo: Installation,
+        world: Path | str,
+        gui: bool = False,
+        wind: Triple = (0.0, 0.0, 0.0),
+    ) -> None:
+        self._steady = Surroundings(wind)
         self._time = 0.0
         self._frame = 0
         self._server = Server(gazebo, world, gui)
@@ -41,14 +55,22 @@ class GazeboPlant:
     def thrusts(self) -> Array:
         return self._reading[18:].copy()
 
-    def advance(self, commands: ArrayLike, effectiveness: ArrayLike, duration: float) -> None:
+    def advance(
+        self,
+        commands: ArrayLike,
+        effectiveness: ArrayLike,
+        duration: float,
+        surroundings: Surroundings | None = None,
+    ) -> None:
         steps = round(duration / self._step)
         if not math.isclose(steps * self._step, duration, rel_tol=1e-4):
             raise InputError(
                 f"the world's max_step_size of {self._step:g} s does not divide "
                 f"the control period of {duration:g} s"
             )
-        inputs = np.concatenate((commands, effectiveness)).tolist()
+        wind, force, torque = surroundings or self._steady
+        gust = [now - steady for now, steady in zip(wind, self._steady.wind, strict=True)]
+        inputs = np.concatenate((commands, effectiveness, gust, force, torque)).tolist()
         command = COMMAND.pack(self._frame, steps, *inputs)
         self._frame += 1
         self._exchange(command)
@@ -68,9 +90,12 @@ class GazeboPlant:
             report = b""
         if not report:
             raise self._server.ended()
-        if len(report) != REPORT.size:
-            raise self._server.failure("has the rotor plugin of another quadfail_ros version")
-        frame, self._step, *reading = REPORT.unpack(report)
+        if len(report) != REPORT.size or REPORT.unpack(report)[0] != LINK_VERSION:
+            raise self._server.failure(
+                "loaded the rotor plugin of another quadfail_ros version. Give the plugin's "
+                f'filename as "{LIBRARY}", with no folder, and this version\'s is built and used'
+            )
+        _, frame, self._step, *reading = REPORT.unpack(report)
         if frame != self._frame:
             raise self._server.failure(f"answered with frame {frame}, not {self._frame}")
         self._reading = np.array(reading)

@@ -42,16 +42,19 @@ def flight_world(
 ) -> str:
     """A world in which a whole number of physics steps makes one control period."""
     step = 1 / (rate * math.ceil(1 / (rate * MAX_STEP) - 1e-6))
-    start = setup.start
+    start, world = setup.start, setup.world
     extras = element(
         "extras",
-        *(element("failure", rotor=f.rotor, time=f.time, remaining=f.remaining) for f in failures),
-        wind=setup.world.wind,
+        *map(_failure, failures),
+        rotor_aerodynamics="true" if world.rotor_aerodynamics else None,
+        ground_height=0.0 if world.rotor_aerodynamics and world.ground else None,
+        wind=world.wind,
         initial_velocity=start.velocity,
         initial_angular_velocity=start.angular_velocity,
     )
-    vehicle = _model(setup.airframe, setup.actuators, list(extras), _half_step_on(start, step))
-    ground = [_ground(shapes.clearance(setup.airframe))] if setup.world.ground else []
+    pose = _half_step_on(start, step)
+    vehicle = _model(setup.airframe, setup.actuators, setup.thrust_factors, list(extras), pose)
+    ground = [_ground(shapes.clearance(setup.airframe))] if world.ground else []
     return _world([*ground, vehicle], start.position, step, paced)
 
 
@@ -59,6 +62,16 @@ def airfield_world(airframe: Airframe) -> str:
     """A world that includes the airframe's model folder, standing on the ground."""
     vehicle = element("include", uri=f"model://{model_name(airframe)}")
     return _world([_ground(shapes.clearance(airframe)), vehicle], np.zeros(3), MAX_STEP, True)
+
+
+def _failure(failure: Failure) -> Element:
+    return element(
+        "failure",
+        rotor=failure.rotor,
+        time=failure.time,
+        remaining=failure.remaining,
+        duration=failure.duration,
+    )
 
 
 def _half_step_on(start: State, step: float) -> list[float]:
@@ -72,6 +85,7 @@ def _half_step_on(start: State, step: float) -> list[float]:
 def _model(
     airframe: Airframe,
     actuators: Sequence[float | None] = (None,) * 4,
+    thrust_factors: Sequence[float] = (1.0,) * 4,
     extras: Sequence[Element] = (),
     pose: Sequence[float] | None = None,
 ) -> Element:
@@ -86,6 +100,7 @@ def _model(
             spin=rotor.spin,
             visual=shapes.rotor_visual(index + 1),
             initial=actuators[index],
+            thrust_factor=None if thrust_factors[index] == 1.0 else thrust_factors[index],
         )
         for index, rotor in enumerate(airframe.rotors)
     ]
