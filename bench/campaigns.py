@@ -14,7 +14,7 @@ from pathlib import Path
 from bench.table import Row
 from quadfail_ros.sim.campaign.file import load_campaign
 
-CAMPAIGN = "hover"
+CAMPAIGN = "hover"  # under field conditions, so with every costly part of the plant at work
 SETTINGS = ("law=robust", "airframe=hummingbird")
 SEED = "1"
 
@@ -25,7 +25,7 @@ def rows(quick: bool) -> Iterator[Row]:
     _seconds(1, jobs=1)  # compiles, if need be
     one_core = _seconds(few, jobs=1)
     speed = few * duration / one_core
-    measure = f"One core, {few:,} flights of {duration:g} s"
+    measure = f"One core, {few:,} flights of {duration:g} s under field conditions"
     yield Row(measure, f"{speed:.0f}× real time", "", "≥ 200×", speed >= 200)
 
     jobs = min(len(os.sched_getaffinity(0)), 2)

@@ -12,7 +12,7 @@ from quadfail_ros.analysis.campaign_text import markdown
 from quadfail_ros.sim.campaign.file import campaign_to_yaml, load_campaign
 from quadfail_ros.sim.campaign.summary import Summary
 from quadfail_ros.sim.criteria import FIGURES
-from quadfail_ros.sim.scenario import REALISTIC_SENSORS, ModelError
+from quadfail_ros.sim.scenario import FIELD_SENSORS, REALISTIC_SENSORS, Actuation, ModelError, World
 
 ONE_CASE = ("law=robust", "airframe=racer")
 
@@ -38,8 +38,27 @@ def test_an_upset_is_as_defined(upsets):
         assert_uniform([each.start.angular_velocity[axis] for each in upsets], -limit, limit)
 
 
-def test_realistic_is_as_defined_and_its_draws_are_independent(upsets):
-    assert {each.sensors for each in upsets} == {REALISTIC_SENSORS}
+def test_field_conditions_are_as_defined(upsets):
+    assert {each.sensors for each in upsets} == {
+        replace(REALISTIC_SENSORS, gyro_noise=0.1, gyro_filter=40.0)
+    }
+    assert {replace(each.world, wind=(0.0, 0.0, 0.0)) for each in upsets} == {
+        World(turbulence=0.15, least_turbulence=0.2, rotor_aerodynamics=True)
+    }
+    assert {each.actuation.jitter for each in upsets} == {0.001}
+    assert_uniform([each.sensors.delay + each.actuation.delay for each in upsets], 0.004, 0.02)
+    assert_uniform([each.actuation.battery_sag for each in upsets], 0.0, 0.1)
+    assert all(each.controller == {"law": "robust"} for each in upsets)
+
+
+def test_realistic_conditions_are_field_conditions_less_the_air_and_the_delays(upsets):
+    realistic = load_campaign("detection", ONE_CASE, seed=1).scenario(3)
+    assert (realistic.sensors, realistic.actuation) == (REALISTIC_SENSORS, Actuation())
+    assert realistic.world == World(wind=upsets[2].world.wind)
+    assert realistic.model_error == upsets[2].model_error
+
+
+def test_wind_and_model_error_are_as_defined_and_drawn_independently(upsets):
     assert len({each.seed for each in upsets}) == len(upsets)
     wind = np.array([complex(*each.world.wind[:2]) for each in upsets])
     assert_uniform(abs(wind), 0.0, 3.0)
@@ -51,20 +70,20 @@ def test_realistic_is_as_defined_and_its_draws_are_independent(upsets):
     assert abs(np.corrcoef(factors) - np.eye(6)).max() < 0.2
 
 
-def test_what_a_campaign_states_wins_over_realistic():
+def test_what_a_campaign_states_wins_over_the_conditions():
     nominal = load_campaign("x500_nominal").scenario(3)
     assert (nominal.model_error, nominal.sensors) == (ModelError(), REALISTIC_SENSORS)
     noisy = load_campaign("hover", ["sensors.gyro_noise=0.3", "world.wind=[9, 0, 0]"]).scenario(1)
-    assert noisy.sensors == replace(REALISTIC_SENSORS, gyro_noise=0.3)
+    assert noisy.sensors == replace(FIELD_SENSORS, gyro_noise=0.3)
     assert noisy.world.wind == (9.0, 0.0, 0.0)
 
 
 def test_every_case_flies_the_same_draws_whatever_else_is_flown(upsets):
     whole = load_campaign("upset", seed=1)
-    for flight in range(7, 13):  # the second turn of each of the six cases
+    for flight in range(9, 17):  # the second turn of each of the eight cases
         scenario = whole.scenario(flight)
         assert (scenario.start, scenario.seed) == (upsets[1].start, upsets[1].seed)
-    assert load_campaign("upset", seed=2).scenario(7).start != upsets[1].start
+    assert load_campaign("upset", seed=2).scenario(9).start != upsets[1].start
 
 
 @pytest.mark.parametrize("name", resources.shipped("campaigns"))

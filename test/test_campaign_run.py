@@ -3,20 +3,23 @@
 import csv
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import psutil
 import pytest
 
+import quadfail_ros
 from quadfail_ros import resources
 from quadfail_ros.cli.main import main
 from quadfail_ros.errors import InputError, RunError
 from quadfail_ros.sim.campaign import workers
 from quadfail_ros.sim.campaign.file import load_campaign
-from quadfail_ros.sim.campaign.rows import fly_rows, read_figures
+from quadfail_ros.sim.campaign.rows import code_digest, fly_rows, read_figures
 from quadfail_ros.sim.campaign.store import Results
 
 FLIGHTS = 48
@@ -173,6 +176,39 @@ def test_nothing_is_overwritten(campaign, flown, tmp_path, capsys):
     (folder / "flights.csv").write_text(before[0] + before[2])
     with pytest.raises(InputError, match="line 2: has changed"):
         Results(plan, folder)
+
+
+def test_a_released_campaign_flies_again_but_never_into_its_old_table(tmp_path, capsys):
+    old = shutil.copytree(Path(__file__).parent / "released/79f4567/campaign", tmp_path / "old")
+    before = lines(old)
+    (old / "flights.csv").write_text("".join(before[:3]))
+    assert run(old / "campaign.yaml", "--out", old) == 2
+    assert "as another release flew it" in capsys.readouterr().err
+    assert lines(old) == before[:3]
+
+    assert run(old / "campaign.yaml", "--jobs", 1, "--out", tmp_path / "new") == 0
+    released, now = (list(csv.DictReader(each)) for each in (before, lines(tmp_path / "new")))
+    drawn = list(released[0])[: list(released[0]).index("steady_error")]
+    assert list(now[0])[: len(drawn)] == drawn
+    for was, row in zip(released, now, strict=True):
+        assert [row[name] for name in drawn] == [was[name] for name in drawn]
+        if row["law"] == "paper":
+            assert float(row["height_lost"]) == pytest.approx(float(was["height_lost"]), rel=1e-3)
+
+
+def test_no_campaign_resumes_once_any_part_of_the_law_has_changed(campaign, tmp_path, monkeypatch):
+    package = Path(quadfail_ros.__file__).parent
+    copy = shutil.copytree(package, tmp_path / "copy", ignore=shutil.ignore_patterns("__pycache__"))
+    monkeypatch.setattr(quadfail_ros, "__file__", str(copy / "__init__.py"))
+    monkeypatch.setattr("quadfail_ros.sim.campaign.store.code_digest", code_digest.__wrapped__)
+    plan, folder = load_campaign(campaign), tmp_path / "out"
+    for path in [copy / "vehicle.py", *(copy / "control").rglob("*.py")]:
+        with Results(plan, folder):  # as it was, it resumes
+            source = path.read_text()
+        path.write_text(f"{source}GAIN = 2\n")
+        with pytest.raises(InputError, match="as another release flew it"):
+            Results(plan, folder)
+        path.write_text(source)
 
 
 def test_a_worker_of_another_release_is_refused(campaign):

@@ -1,16 +1,16 @@
 version: 1
 name: circle
 description: A circle of 2 m radius at 3 m/s, on three rotors.
-seed: 7306
+seed: 8406
 flights: 1000
-realistic: true
+field: true
 scenario:
   duration: 15
   reference: {type: circle, center: [0, 0, 20], radius: 2, speed: 3}
   failures:
     - {rotor: 1, time: 2, announce_after: 0}
 sweep:
-  airframe: [hummingbird, racer, cutler]
+  airframe: [hummingbird, racer, h250, cutler]
   law: [robust, paper]
 random:
   failures[1].rotor: {in_turn: [1, 2, 3, 4]}

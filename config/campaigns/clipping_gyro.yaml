@@ -1,9 +1,9 @@
 version: 1
 name: clipping_gyro
 description: A rotor fails unannounced in hover, and the spin is beyond a 1000°/s gyro's range.
-seed: 7312
+seed: 8412
 flights: 1000
-realistic: true
+field: true
 scenario:
   duration: 15
   controller: {detect_faults: true}  # the paper's law has no detector, so it borrows this one
@@ -12,7 +12,7 @@ scenario:
     - {rotor: 1, time: 2, announce_after: never}
   sensors: {gyro_range: 17.45}
 sweep:
-  airframe: [hummingbird, racer, cutler]
+  airframe: [hummingbird, racer, h250, cutler]
   law: [robust, paper]
 random:
   failures[1].rotor: {in_turn: [1, 2, 3, 4]}

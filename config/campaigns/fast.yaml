@@ -1,9 +1,9 @@
 version: 1
 name: fast
 description: A rotor fails unannounced at 8 m/s, and the vehicle flies on at that speed.
-seed: 7304
+seed: 8404
 flights: 1000
-realistic: true
+field: true
 scenario:
   duration: 15
   controller: {detect_faults: true}  # the paper's law has no detector, so it borrows this one
@@ -11,7 +11,7 @@ scenario:
   failures:
     - {rotor: 1, time: 2, announce_after: never}
 sweep:
-  airframe: [hummingbird, racer, cutler]
+  airframe: [hummingbird, racer, h250, cutler]
   law: [robust, paper]
 random:
   failures[1].rotor: {in_turn: [1, 2, 3, 4]}

@@ -1,9 +1,9 @@
 version: 1
 name: half_thrust
 description: A rotor keeps only half its thrust, and nobody tells the controller.
-seed: 7311
+seed: 8411
 flights: 1000
-realistic: true
+field: true
 scenario:
   duration: 15
   controller: {detect_faults: true}  # the paper's law has no detector, so it borrows this one
@@ -11,7 +11,7 @@ scenario:
   failures:
     - {rotor: 1, time: 2, remaining: 0.5, announce_after: never}
 sweep:
-  airframe: [hummingbird, racer, cutler]
+  airframe: [hummingbird, racer, h250, cutler]
   law: [robust, paper]
 random:
   failures[1].rotor: {in_turn: [1, 2, 3, 4]}
@@ -19,4 +19,8 @@ random:
 for_comparison: {law: paper}
 targets:
   - {share: 0.99, recovered: true}
+  - share: 0.99
+    where: {four_rotor_margin: {min: 0.05}}  # four rotors can carry it, with 5% in reserve
+    on_four_rotors: true
+    steady_spin: {max: 0.5}
   - {share: 1, false_alarm: false}

@@ -1,9 +1,9 @@
 version: 1
 name: healthy
 description: Take-off, a fast figure eight and landing, with no failure; ten hours in each case.
-seed: 7302
+seed: 8402
 flights: 1000
-realistic: true
+field: true
 scenario:
   duration: 36
   controller: {detect_faults: true}  # the paper's law has no detector, so it borrows this one
@@ -13,9 +13,9 @@ scenario:
     - {action: take_off, time: 0}
     - {action: land, time: 27}
 sweep:
-  airframe: [hummingbird, racer, cutler]
+  airframe: [hummingbird, racer, h250, cutler]
   law: [robust, paper]
-  sensors.gyro_noise: [0.05, 0.3]
+  sensors.gyro_noise: [0.1, 0.3]  # before the gyro's filter
 random:  # up to 8.5 m/s and 11 m/s²
   reference.length: {uniform: [8, 12]}
   reference.width: {uniform: [3, 5]}

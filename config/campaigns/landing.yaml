@@ -1,9 +1,9 @@
 version: 1
 name: landing
 description: A rotor fails unannounced at 3 m, and the vehicle lands on the other three.
-seed: 7307
+seed: 8407
 flights: 1000
-realistic: true
+field: true
 scenario:
   duration: 15
   controller:
@@ -14,7 +14,7 @@ scenario:
   failures:
     - {rotor: 1, time: 2, announce_after: never}
 sweep:
-  airframe: [hummingbird, racer, cutler]
+  airframe: [hummingbird, racer, h250, cutler]
   law: [robust, paper]
 random:
   failures[1].rotor: {in_turn: [1, 2, 3, 4]}

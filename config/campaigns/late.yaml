@@ -1,9 +1,9 @@
 version: 1
 name: late
 description: A rotor fails in hover with detection off, and the controller is told 200 ms later.
-seed: 7305
+seed: 8405
 flights: 1000
-realistic: true
+field: true
 scenario:
   duration: 15
   controller: {detect_faults: false}
@@ -11,7 +11,7 @@ scenario:
   failures:
     - {rotor: 1, time: 2, announce_after: 0.2}
 sweep:
-  airframe: [hummingbird, racer, cutler]
+  airframe: [hummingbird, racer, h250, cutler]
   law: [robust, paper]
 random:
   failures[1].rotor: {in_turn: [1, 2, 3, 4]}

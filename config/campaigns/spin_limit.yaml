@@ -1,9 +1,9 @@
 version: 1
 name: spin_limit
 description: A rotor fails unannounced in hover, with the spin limited to 24 rad/s.
-seed: 7313
+seed: 8413
 flights: 1000
-realistic: true
+field: true
 scenario:
   duration: 15
   controller:
@@ -13,7 +13,7 @@ scenario:
   failures:
     - {rotor: 1, time: 2, announce_after: never}
 sweep:
-  airframe: [hummingbird, cutler]  # the racer cannot hover this slowly, if its inertia is off
+  airframe: [hummingbird, h250, cutler]  # the racer cannot hover this slowly, if its inertia is off
   law: [robust, paper]
 random:
   failures[1].rotor: {in_turn: [1, 2, 3, 4]}

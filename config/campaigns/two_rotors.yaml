@@ -1,9 +1,9 @@
 version: 1
 name: two_rotors
 description: Two opposite rotors of the hummingbird fail together in hover.
-seed: 7308
+seed: 8408
 flights: 1000
-realistic: true
+field: true
 scenario:
   duration: 15
   airframe: hummingbird

@@ -1,16 +1,16 @@
 version: 1
 name: upset
 description: A start at any attitude, tumbling, with one rotor dead and known.
-seed: 7303
+seed: 8403
 flights: 1000
-realistic: true
+field: true
 scenario:
   duration: 15
   reference: {type: hover, position: [0, 0, 20]}
   failures:
     - {rotor: 1, time: 0, announce_after: 0}
 sweep:
-  airframe: [hummingbird, racer, cutler]
+  airframe: [hummingbird, racer, h250, cutler]
   law: [robust, paper]
 random:
   failures[1].rotor: {in_turn: [1, 2, 3, 4]}

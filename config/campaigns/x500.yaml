@@ -1,9 +1,9 @@
 version: 1
 name: x500
 description: The x500 loses a rotor unannounced. Often too heavy to hover, it must sink upright.
-seed: 7310
+seed: 8410
 flights: 1000
-realistic: true
+field: true
 scenario:
   duration: 15
   airframe: x500

@@ -3,7 +3,7 @@ name: x500_nominal
 description: >-
   The x500, exactly as in its file and in still air, loses a rotor unannounced. It falls far while
   it spins up, and has so little thrust to climb back with that it is judged at 120 s.
-seed: 7309
+seed: 8409
 flights: 1000
 realistic: true  # which leaves only the odometry, as the scenario states the rest
 scenario:

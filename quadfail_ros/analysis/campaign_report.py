@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 from quadfail_ros.analysis.page import PALETTE, Html, badge, card, element, join, page, table, tile
 from quadfail_ros.sim.campaign.file import campaign_to_yaml
 from quadfail_ros.sim.campaign.summary import CONFIDENCE, Case, Outcome, Summary, verdict
-from quadfail_ros.sim.criteria import FIGURES
+from quadfail_ros.sim.criteria import ALL_FIGURES, FIGURES
 
 ALWAYS_SHOWN = ("steady_error", "height_lost", "steady_spin", "detection_time")
 MOST_CURVES = 12  # cases in a plot, for each law
@@ -68,7 +68,7 @@ def campaign_report(summary: Summary, definition: Path) -> str:
 
 def _shown_figures(summary: Summary) -> list[str]:
     asked = [name for target in summary.campaign.targets for name in target.criteria]
-    return [name for name in dict.fromkeys([*asked, *ALWAYS_SHOWN]) if FIGURES[name].unit]
+    return [name for name in dict.fromkeys([*asked, *ALWAYS_SHOWN]) if ALL_FIGURES[name].unit]
 
 
 def _has_values(summary: Summary, name: str) -> bool:
@@ -76,6 +76,8 @@ def _has_values(summary: Summary, name: str) -> bool:
 
 
 def _headline(outcomes: list[Outcome]) -> Html:
+    if not any(o.flights for o in outcomes):
+        return tile(str(outcomes[0].target), "–", "no such flight", None)
     worst = min([o for o in outcomes if o.case.judged] or outcomes, key=lambda o: o.rate)
     where = f"lowest: {worst.case.label}, {worst.case.law}"
     if worst.rate == 1.0:

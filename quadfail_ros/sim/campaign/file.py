@@ -15,24 +15,24 @@ from quadfail_ros.files.limits import FORMAT_VERSION, MAX_CAMPAIGN_CASES, MAX_CA
 from quadfail_ros.files.overrides import is_within, overridden, states
 from quadfail_ros.files.reader import read_file
 from quadfail_ros.files.settings import setting_fields
-from quadfail_ros.files.writer import changed_fields, to_yaml
-from quadfail_ros.sim.campaign.draws import Option, option_of, options_of, parse_draw
-from quadfail_ros.sim.campaign.plan import Campaign, Target
-from quadfail_ros.sim.criteria import FIGURES, parse_criteria
-from quadfail_ros.sim.scenario import REALISTIC_SENSORS
+from quadfail_ros.files.writer import to_yaml
+from quadfail_ros.sim.campaign.conditions import FIELD, FIELD_DRAWS, REALISTIC
+from quadfail_ros.sim.campaign.conditions import REALISTIC_DRAWS as REALISTIC_DRAWS
+from quadfail_ros.sim.campaign.draws import (
+    Draw,
+    Option,
+    option_of,
+    options_of,
+    parse_draw,
+    parse_value,
+)
+from quadfail_ros.sim.campaign.plan import KIND, Campaign, Target
+from quadfail_ros.sim.criteria import COMPARISONS, FIGURES, MARGINS, parse_criteria
 from quadfail_ros.sim.scenario_file import with_settings
 
 _REQUIRED = ("scenario", "flights")
-_SECTIONS = ("sweep", "random", "targets", "for_comparison")
-_OPTIONAL = ("name", "description", "seed", "realistic", *_SECTIONS)
-
-REALISTIC_DRAWS = {
-    "world.wind": {"horizontal": [0, 3]},
-    "model_error.mass": {"uniform": [0.9, 1.1]},
-    "model_error.thrust_coefficient": {"uniform": [0.9, 1.1]},
-    "model_error.inertia": {"uniform": [[0.8] * 3, [1.2] * 3]},
-    "model_error.motor_lag": {"uniform": [0.7, 1.3]},
-}
+_SECTIONS = ("sweep", "random", "kinds", "targets", "for_comparison")
+_OPTIONAL = ("name", "description", "seed", "realistic", "field", *_SECTIONS)
 
 
 def load_campaign(
@@ -45,6 +45,7 @@ def load_campaign(
     """Read a campaign file, or a shipped campaign by name. Raises InputError.
 
     Each setting is NAME=VALUE, and fixes a key of the scenario that the file may sweep or draw.
+    ``kind=NAME`` keeps only one of the file's kinds.
     """
     path = resources.find("campaigns", name_or_path)
     document = read_file(path)
@@ -61,22 +62,31 @@ def load_campaign(
 
     swept, drawn = _by_key(section("sweep", {})), _by_key(section("random", {}))
     sweep = {key: _options(key, field) for key, field in swept.items()}
-    for key, field in drawn.items():
-        if key in sweep:
-            raise field.error("is under sweep too", "Keep one of the two.")
-        if key == "airframe":
-            raise field.error("cannot be drawn", "List the airframes under sweep.")
+    kinds = {name: _by_key(field) for name, field in section("kinds", {}).entries().items()}
+    for fields in (drawn, *kinds.values()):
+        _check_drawn(fields, sweep)
     comparison = _comparison(section("for_comparison", {}), sweep)
+    targets = tuple(_target(item) for item in section("targets", []).items())
+    if "airframe" in sweep:
+        _check_airframes(section("targets", []), sweep["airframe"])
     for key, field in setting_fields(settings).items():
+        if key == KIND and kinds:
+            kind = field.choice(kinds)
+            kinds = {kind: kinds[kind]}
+            continue
         key = _shortest(key)
         sweep[key] = [_chosen(key, field, sweep.get(key, []))]
-        drawn = {other: draw for other, draw in drawn.items() if not is_within(other, key)}
+        drawn = _without(drawn, key)
+        kinds = {name: _without(fields, key) for name, fields in kinds.items()}
         if comparison.get(key) != sweep[key][0].label:
             comparison.pop(key, None)
 
     base = _base(entries["scenario"])
-    if section("realistic", False).flag():
-        base, drawn = _made_realistic(base, sweep, drawn)
+    realistic = section("realistic", False).flag()
+    if section("field", False).flag():
+        base, drawn = _with_conditions(base, sweep, drawn, FIELD, FIELD_DRAWS)
+    elif realistic:
+        base, drawn = _with_conditions(base, sweep, drawn, REALISTIC, REALISTIC_DRAWS)
     campaign = Campaign(
         name=section("name", path.stem).text(),
         description=section("description", "").text(),
@@ -85,8 +95,12 @@ def load_campaign(
         base=base,
         sweep=sweep,
         random={key: parse_draw(field) for key, field in drawn.items()},
-        targets=tuple(_target(item) for item in section("targets", []).items()),
+        targets=targets,
         for_comparison=comparison,
+        kinds={
+            name: {key: parse_value(field) for key, field in fields.items()}
+            for name, fields in kinds.items()
+        },
     )
     _check_size(campaign, section("sweep", {}), entries["flights"])
     _try_scenarios(campaign)
@@ -97,9 +111,15 @@ def load_campaign(
 def campaign_to_yaml(campaign: Campaign) -> str:
     """A file that needs no other, and that gives the same flights."""
     targets = [
-        {**({} if target.share is None else {"share": target.share}), **target.criteria}
+        {
+            **({} if target.share is None else {"share": target.share}),
+            **({"airframes": list(target.airframes)} if target.airframes else {}),
+            **({"where": dict(target.where)} if target.where else {}),
+            **target.criteria,
+        }
         for target in campaign.targets
     ]
+    kinds = {name: _draws_to_yaml(draws) for name, draws in campaign.kinds.items()}
     return to_yaml(
         {
             "version": FORMAT_VERSION,
@@ -109,11 +129,16 @@ def campaign_to_yaml(campaign: Campaign) -> str:
             "flights": campaign.flights,
             "targets": targets,
             "for_comparison": dict(campaign.for_comparison),
-            "random": {key: draw.written.node for key, draw in campaign.random.items()},
+            "random": _draws_to_yaml(campaign.random),
+            **({"kinds": kinds} if kinds else {}),
             "sweep": {key: _options_to_yaml(options) for key, options in campaign.sweep.items()},
             "scenario": campaign.base.node,
         }
     )
+
+
+def _draws_to_yaml(draws: Mapping[str, Draw]) -> dict[str, Node]:
+    return {key: draw.written.node for key, draw in draws.items()}
 
 
 def _options_to_yaml(options: list[Option]) -> list[Node] | dict[str, Node]:
@@ -144,6 +169,22 @@ def _by_key(section: Field) -> dict[str, Field]:
         if fields.setdefault(_shortest(key), field) is not field:
             raise field.error(f"repeats {_shortest(key)}", "Keep one of the two.")
     return fields
+
+
+def _without(fields: dict[str, Field], fixed: str) -> dict[str, Field]:
+    return {key: field for key, field in fields.items() if not is_within(key, fixed)}
+
+
+def _check_drawn(fields: Mapping[str, Field], sweep: Mapping[str, list[Option]]) -> None:
+    for key, field in fields.items():
+        if key in sweep:
+            raise field.error("is under sweep too", "Keep one of the two.")
+        if key == KIND:
+            raise field.error("is not a key of a scenario", "Name the kinds under 'kinds:'.")
+        if key == "airframe" and not (field.is_mapping and "any_airframe" in field.entries()):
+            raise field.error(
+                "cannot be drawn", "List the airframes under sweep, or use the rule any_airframe."
+            )
 
 
 def _options(key: str, field: Field) -> list[Option]:
@@ -186,10 +227,15 @@ def _comparison(section: Field, sweep: Mapping[str, list[Option]]) -> dict[str, 
     return labels
 
 
-def _made_realistic(
-    base: Field, sweep: Iterable[str], drawn: dict[str, Field]
+def _with_conditions(
+    base: Field,
+    sweep: Iterable[str],
+    drawn: dict[str, Field],
+    fixed: Mapping[str, Any],
+    draws: Mapping[str, Any],
 ) -> tuple[Field, dict[str, Field]]:
-    """Add each of the realistic conditions that the campaign does not state for itself."""
+    """Add each of the conditions that the campaign does not state for itself."""
+    base = with_settings(base, {})  # which spells out a preset of sensors
     varied = [*sweep, *drawn]
 
     def left_open(values: Mapping[str, Any]) -> dict[str, Field]:
@@ -199,20 +245,32 @@ def _made_realistic(
             if not states(base, key) and not any(is_within(key, other) for other in varied)
         }
 
-    sensors = {f"sensors.{key}": each for key, each in changed_fields(REALISTIC_SENSORS).items()}
-    return with_settings(base, left_open(sensors)), drawn | left_open(REALISTIC_DRAWS)
+    return with_settings(base, left_open(fixed)), drawn | left_open(draws)
 
 
 def _target(field: Field) -> Target:
-    entries = field.mapping((), ["share", *FIGURES])
-    share = entries.pop("share", None)
+    known = FIGURES | COMPARISONS
+    entries = field.mapping((), ["share", "airframes", "where", *known])
+    share, where = entries.pop("share", None), entries.pop("where", None)
+    airframes = entries.pop("airframes", None)
     if not entries:
         raise field.error("has no criterion", "Add one, such as 'recovered: true'.")
     if share and (share.text().endswith("%") or share.number(above=0.0) > 1.0):
         raise share.error("must be a fraction of 1", "Write 0.95 for 95%.")
     nodes = {name: entry.node for name, entry in entries.items()}
-    criteria = parse_criteria(replace(field, node=replace(field.node, value=nodes)))
-    return Target(criteria, share.number() if share else None)
+    criteria = parse_criteria(replace(field, node=replace(field.node, value=nodes)), known)
+    margins = parse_criteria(where, MARGINS) if where else {}
+    names = tuple(item.text() for item in airframes.one_or_more()) if airframes else ()
+    return Target(criteria, share.number() if share else None, margins, names)
+
+
+def _check_airframes(targets: Field, options: list[Option]) -> None:
+    """A target about an airframe that is never flown could not be missed."""
+    names = [option.value.entries()["name"].text() for option in options]
+    for target in targets.items():
+        if airframes := target.entries().get("airframes"):
+            for airframe in airframes.one_or_more():
+                airframe.choice(names)
 
 
 def _check_size(campaign: Campaign, sweep: Field, flights: Field) -> None:
@@ -233,7 +291,5 @@ def _try_scenarios(campaign: Campaign) -> None:
     """Refuse a bad key or bound now, rather than when some flight is the first to use it."""
     for flight in range(1, len(campaign.cases) + 1):
         campaign.scenario(flight)
-    first = campaign.values(1)
-    for key, draw in campaign.random.items():
-        for option in draw.extremes():
-            campaign.scenario(1, {**first, key: option})
+    for flight, values in campaign.extremes():
+        campaign.scenario(flight, values)

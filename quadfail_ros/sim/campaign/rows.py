@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -12,8 +13,8 @@ from quadfail_ros.control.parameters import PARAMETERS
 from quadfail_ros.errors import RunError
 from quadfail_ros.files.text import printable
 from quadfail_ros.sim.campaign.draws import Cell
-from quadfail_ros.sim.campaign.plan import Campaign, Values
-from quadfail_ros.sim.criteria import FIGURES, Figures, passes
+from quadfail_ros.sim.campaign.plan import Campaign, Target, Values
+from quadfail_ros.sim.criteria import ALL_FIGURES, FIGURES, Figures, passes
 from quadfail_ros.sim.metrics import figures_of
 from quadfail_ros.sim.scenario import Scenario
 
@@ -23,7 +24,20 @@ _FORMULA_MARKS = ("=", "+", "-", "@")
 
 
 def columns(campaign: Campaign) -> list[str]:
-    return [*_inputs(1, campaign.scenario(1), campaign.values(1)), *FIGURES, "passed"]
+    """A kind of flight leaves empty the columns that only other kinds draw."""
+    first = campaign.scenario(1)
+    inputs = (name for _, values in campaign.extremes() for name in _inputs(1, first, values))
+    return [*dict.fromkeys(inputs), *campaign.figure_names, "passed"]
+
+
+def flown(campaign: Campaign, scenario: Scenario) -> Figures:
+    """Fly one of a campaign's flights, and give every figure that its targets need."""
+    figures = figures_of(scenario) | campaign.margins(scenario)
+    if "lost_to_detection" in campaign.figure_names:
+        blind = replace(scenario, controller={**scenario.controller, "detect_faults": False})
+        lost = not figures["recovered"]
+        figures["lost_to_detection"] = lost and bool(figures_of(blind)["recovered"])
+    return figures
 
 
 def fly_rows(campaign: Campaign, flights: Iterable[int], release: str) -> list[Row]:
@@ -35,11 +49,20 @@ def fly_rows(campaign: Campaign, flights: Iterable[int], release: str) -> list[R
     for flight in flights:
         values = campaign.values(flight)
         scenario = campaign.scenario(flight, values)
-        figures = figures_of(scenario)
-        passed = passes(figures, scenario.criteria)
+        figures = flown(campaign, scenario)
+        passed = passes(figures, scenario.criteria) and not any(
+            target.missed_by(scenario.airframe.name, figures)
+            for target in campaign.targets
+            if _compares(target)
+        )
         cells = {**_inputs(flight, scenario, values), **figures, "passed": passed}
         rows.append({name: _written(cell) for name, cell in cells.items()})
     return rows
+
+
+def _compares(target: Target) -> bool:
+    """Whether a target asks for more than a scenario's own criteria can hold."""
+    return not target.criteria.keys() <= FIGURES.keys()
 
 
 def law_of(scenario: Scenario) -> str:
@@ -49,9 +72,10 @@ def law_of(scenario: Scenario) -> str:
 def read_figures(row: Row) -> Figures:
     """The figures of a row, exactly as they were scored. Raises ValueError."""
     words = {"": None, "true": True, "false": False}
-    return {
+    return dict.fromkeys(FIGURES) | {
         name: words[row[name].lower()] if row[name].lower() in words else float(row[name])
-        for name in FIGURES
+        for name in ALL_FIGURES
+        if name in row
     }
 
 
@@ -84,7 +108,7 @@ def _inputs(flight: int, scenario: Scenario, values: Values) -> dict[str, Cell]:
         "seed": scenario.seed,
     }
     for key, option in values.items():
-        names = [key] if len(option.cells) == 1 else [f"{key}[{axis}]" for axis in (1, 2, 3)]
+        names = [key] if len(option.cells) == 1 else [key + part for part in option.parts]
         cells.update(zip(names, option.cells, strict=True))
     return cells
 
