@@ -18,7 +18,9 @@ from quadfail_ros.control.parameters import resolve
 from quadfail_ros.control.theorems import least_alpha, least_attitude_gain
 from quadfail_ros.files.airframe import airframe_to_mapping
 from quadfail_ros.files.writer import to_yaml
-from quadfail_ros.sim.survival import DELAY_RESOLUTION, Trial
+from quadfail_ros.sim.causes import Relief, cures
+from quadfail_ros.sim.scenario import FIELD_SENSORS, ModelError
+from quadfail_ros.sim.survival import DELAY_RESOLUTION, RotorLoss, Trial
 
 HUMMINGBIRD = Airframe.from_yaml("hummingbird")
 PAPER = Airframe.from_yaml("paper_variable_pitch")
@@ -55,6 +57,7 @@ def test_a_heavy_airframe_fails_and_either_remedy_cures_it(capsys, tmp_path):
     status, text = check(capsys, tmp_path / "heavy.yaml")
     assert status == 1
     assert "NO: it does not survive" in text and "Can hover NO NO NO NO" in text
+    assert "The cause: too little thrust on three rotors." in text
 
     thrust, mass = map(float, re.search(r"each rotor (\S+) N.* to (\S+) kg", text).groups())
     rotors = heavy.propulsion
@@ -64,12 +67,24 @@ def test_a_heavy_airframe_fails_and_either_remedy_cures_it(capsys, tmp_path):
         assert advice.GOOD_MARGIN <= margin < advice.GOOD_MARGIN + 0.03
 
 
-def test_the_x500_survives_with_a_warning():
+def test_the_x500_can_hover_as_in_its_file_but_not_in_the_field():
     trial = Trial(Airframe.from_yaml("x500"), {}, 34.9, 1.0)
     loss = trial.lose(1)
-    assert loss.survives and 0.0 < loss.hover.margin < 0.05
+    assert 0.0 < loss.hover.margin < 0.05 and not loss.survives
     assert "to spare" in " ".join(advice.changes(trial, [loss]))
-    assert advice.verdict(trial, [loss], True).startswith("ONLY FROM HIGH ENOUGH")
+    assert "too little thrust" in advice.verdict(trial, [loss], True)
+
+
+def test_its_flights_are_spread_over_the_field_conditions():
+    trial = Trial(HUMMINGBIRD, {}, 34.9, 1.0)
+    flights, typical = trial.flights(2), trial.scenario(2, None)
+    tenths = np.arange(0.05, 1.0, 0.1)
+    assert sorted(each.actuation.delay for each in flights) == pytest.approx(0.016 * tenths)
+    assert sorted(math.hypot(*each.world.wind) for each in flights) == pytest.approx(3 * tenths)
+    assert sorted(each.model_error.mass for each in flights) == pytest.approx(0.9 + 0.2 * tenths)
+    assert len({each.seed for rotor in (1, 2) for each in trial.flights(rotor)}) == 20
+    assert typical.sensors == replace(FIELD_SENSORS, gyro_range=34.9)
+    assert typical.world.rotor_aerodynamics and typical.model_error == ModelError()
 
 
 def test_the_bearable_delay_is_where_flights_stop_bearing_it():
@@ -87,11 +102,45 @@ def test_the_advised_spin_limit_brings_the_spin_into_the_gyros_range():
     assert loss.survives and loss.figures["steady_spin"] < 25.5
 
 
-def test_every_rotor_that_is_not_survived_gets_advice():
-    trial = Trial(HUMMINGBIRD, {}, 34.9, 1.0)
-    lost = replace(trial.lose(1), figures={"recovered": False})
-    late, never = advice.changes(trial, [lost, replace(lost, rotor=2, bearable_delay=None)])
-    assert "rotor 1 only if it is told in time" in late and "Without rotor 2" in never
+def with_rotors(airframe, **changes):
+    return replace(airframe, propulsion=replace(airframe.propulsion, **changes))
+
+
+@pytest.mark.parametrize(
+    ("airframe", "parameters", "cause"),
+    [
+        (with_rotors(HUMMINGBIRD, time_constant_up=0.5, time_constant_down=0.5), {}, "slow motors"),
+        (with_rotors(HUMMINGBIRD, min_speed=440.0), {}, "too much thrust at idle"),
+        (HUMMINGBIRD, {"attitude_bandwidth": 2.0, "position_bandwidth": 4.0}, "the parameters"),
+    ],
+)
+def test_a_no_names_what_was_spoiled(airframe, parameters, cause):
+    trial = Trial(airframe, parameters, 34.9, 1.0)
+    assert not trial.survives()
+    (only,) = trial.cures(1)[0]
+    assert cause in only.cause
+
+
+@pytest.mark.parametrize(
+    ("outcomes", "found"),
+    [
+        ({"a": 2, "c": 0}, [["c"], ["a"]]),
+        ({"ac": 1, "abc": 0}, [["a", "c"]]),
+        ({}, []),
+    ],
+)
+def test_cures_are_single_changes_or_else_the_few_that_are_needed_together(outcomes, found):
+    reliefs = [Relief(name, name, lambda flight, name=name: flight + name) for name in "abc"]
+    cured = cures(reliefs, [""], lambda flights: outcomes.get(flights[0]))
+    assert [[relief.cause for relief in cure] for cure in cured] == found
+
+
+def test_a_few_lost_flights_are_survived_with_a_warning():
+    good, lost = {"recovered": True, "height_lost": 0.2}, {"recovered": False, "height_lost": 90}
+    loss = RotorLoss(1, None, good, False, None, 0.1, (good,) * 8 + (lost,) * 2)
+    assert loss.survives and loss.fall == 0.2
+    assert not replace(loss, flights=(good,) * 7 + (lost,) * 3).survives
+    assert "2 of 10 flights" in " ".join(advice.changes(Trial(HUMMINGBIRD, {}, 34.9, 1.0), [loss]))
 
 
 def test_advice_names_the_cause():
@@ -114,7 +163,7 @@ def test_a_likely_slip_in_the_file_comes_first(tmp_path, old, new, message):
     text = resources.find("airframes", "hummingbird").read_text()
     (tmp_path / "slip.yaml").write_text(text.replace(old, new))
     trial = Trial(Airframe.from_yaml(tmp_path / "slip.yaml"), {}, 34.9, 1.0)
-    assert message in advice.changes(trial, [trial.lose(1)])[0]
+    assert message in advice.changes(trial, [])[0]
 
 
 @pytest.mark.parametrize("name", resources.shipped("airframes"))

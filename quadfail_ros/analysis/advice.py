@@ -8,10 +8,10 @@ from quadfail_ros.airframe import ROTORS, Airframe, FixedPitch
 from quadfail_ros.control.equilibrium import spinning_hover
 from quadfail_ros.control.parameters import PARAMETERS
 from quadfail_ros.control.theorems import least_alpha, least_attitude_gain
+from quadfail_ros.sim.causes import DETECTION, PAPER_LAW, arm_of, stronger
 from quadfail_ros.sim.survival import RotorLoss, Trial
 
 GOOD_MARGIN = 0.15  # of thrust: what a battery's sag, or an error in the file, can take away
-OFF_CENTRE = 0.05  # of the arm, from which the centre of mass is worth moving
 
 # Far outside what has been built, so that only a wrong unit passes them.
 MOST_LIFT = 30.0  # times the weight
@@ -22,7 +22,10 @@ USUAL_TORQUE = (0.005, 1.0)  # of a rotor, as a multiple of thrust·arm
 def verdict(trial: Trial, losses: Sequence[RotorLoss], has_advice: bool) -> str:
     """The answer to "will my vehicle survive?", in one line."""
     if doomed := [loss for loss in losses if not loss.survives]:
-        return f"NO: it does not survive the loss of {named(doomed)}."
+        cause = "No change that was tried cures that."
+        if cures := trial.cures(_worst(doomed).rotor):
+            cause = f"The cause: {', together with '.join(relief.cause for relief in cures[0])}."
+        return f"NO: it does not survive the loss of {named(doomed)}. {cause}"
     fall = max(loss.fall for loss in losses)
     survives = f"it survives the loss of any one rotor, and falls up to {metres(fall)}."
     if fall > trial.height:
@@ -62,7 +65,13 @@ def theorems(trial: Trial, losses: Sequence[RotorLoss]) -> Iterator[str]:
 
 def changes(trial: Trial, losses: Sequence[RotorLoss]) -> list[str]:
     """Each thing worth changing, the most important first."""
-    found = (_doubts(trial), _thrust(trial, losses), _spin(trial, losses), _flights(trial, losses))
+    found = (
+        _doubts(trial),
+        _causes(trial, losses),
+        _thrust(trial, losses),
+        _spin(trial, losses),
+        _flights(trial, losses),
+    )
     return [change for changes in found for change in changes]
 
 
@@ -78,14 +87,14 @@ def named(losses: Sequence[RotorLoss]) -> str:
     return f"rotor {', '.join(others)} or {last}" if others else f"rotor {last}"
 
 
-def _arm(airframe: Airframe) -> float:
-    return max(math.hypot(*rotor.position[:2]) for rotor in airframe.rotors)
+def _worst(losses: Sequence[RotorLoss]) -> RotorLoss:
+    return max(losses, key=lambda loss: loss.lost)
 
 
 def _doubts(trial: Trial) -> Iterator[str]:
     """Figures that a vehicle could have, but that are far more likely a slip in the file."""
     airframe, rotors = trial.airframe, trial.airframe.propulsion
-    arm = _arm(airframe)
+    arm = arm_of(airframe)
     if not 1.0 < trial.lift < MOST_LIFT:
         yield (
             f"Check the file: four rotors lift {trial.lift:.3g} times the weight. Speeds are in "
@@ -136,7 +145,7 @@ def _thrust(trial: Trial, losses: Sequence[RotorLoss]) -> Iterator[str]:
         return all(hover and hover.margin >= GOOD_MARGIN for hover in hovers)
 
     remedies = []
-    if factor := _least_factor(lambda by: suffices(_stronger(airframe, by))):
+    if factor := _least_factor(lambda by: suffices(stronger(airframe, by))):
         most = airframe.thrust_limits[1]
         remedies.append(
             f"give each rotor {factor * most:.3g} N at full power, up from {most:.3g} N"
@@ -145,15 +154,6 @@ def _thrust(trial: Trial, losses: Sequence[RotorLoss]) -> Iterator[str]:
         remedies.append(f"cut the mass from {airframe.mass:g} to {airframe.mass / factor:.3g} kg")
     remedy = ", or ".join(remedies) or "it needs several times the thrust: check the file's units"
     yield f"Without {named(tight)}, {problem}. For a thrust margin of {GOOD_MARGIN:.0%}, {remedy}."
-
-
-def _stronger(airframe: Airframe, factor: float) -> Airframe:
-    """The same rotors, with their greatest thrust multiplied."""
-    rotors = airframe.propulsion
-    if isinstance(rotors, FixedPitch):
-        faster = replace(rotors, max_speed=rotors.max_speed * math.sqrt(factor))
-        return replace(airframe, propulsion=faster)
-    return replace(airframe, propulsion=replace(rotors, max_pitch=rotors.max_pitch * factor))
 
 
 def _least_factor(suffices: Callable[[float], bool], most: float = 8.0) -> float | None:
@@ -192,35 +192,42 @@ def _spin(trial: Trial, losses: Sequence[RotorLoss]) -> Iterator[str]:
     yield f"The spin of {fastest:.1f} rad/s is beyond the gyro's range. {remedy}."
 
 
+def _causes(trial: Trial, losses: Sequence[RotorLoss]) -> Iterator[str]:
+    """The evidence for a "no", from the rotor whose loss it survives least."""
+    if not (doomed := [loss for loss in losses if not loss.survives]):
+        return
+    worst = _worst(doomed)
+    lost = f"Without rotor {worst.rotor}, {worst.lost} of {len(worst.flights)} flights are lost."
+    if not (cures := trial.cures(worst.rotor)):
+        yield (
+            f"{lost} No change to its thrust, motors, spin or conditions that was tried saves "
+            "them. To watch it, fly hover_failure with --set airframe=FILE and "
+            f"--set 'failures[1].rotor={worst.rotor}'."
+        )
+        return
+    first, *others = (" and ".join(relief.change for relief in cure) for cure in cures)
+    also = f" It also does with {'; or with '.join(others)}." if others else ""
+    yield f"{lost} Flown again with {first}, it survives.{also}"
+    if any(relief.cause == PAPER_LAW for relief in cures[0]):
+        yield f"The paper's law loses it without {named(doomed)}. Use the robust law."
+    if any(relief.cause == DETECTION for relief in cures[0]):
+        yield "Publish the failure on the fault topic, or lower detection_threshold."
+
+
 def _flights(trial: Trial, losses: Sequence[RotorLoss]) -> Iterator[str]:
-    able = [loss for loss in losses if loss.can_hover]
-    lost = [loss for loss in able if not loss.survives]
+    survived = [loss for loss in losses if loss.survives]
+    if len(survived) == len(losses) and (lost := sum(loss.lost for loss in losses)):
+        flown = sum(len(loss.flights) for loss in losses)
+        yield (
+            f"It is near its limits: {lost} of {flown} flights did not recover. Fly the hover "
+            "campaign with --set airframe=FILE to see which conditions it does not bear."
+        )
     lag = trial.airframe.propulsion.lag
-    quicker = [f"fit quicker motors (these lag by {1000 * lag:.0f} ms)"] if lag else []
-    if lost and trial.parameters["law"] == "paper":
-        yield f"The paper's law cannot recover from the loss of {named(lost)}. Use the robust law."
-        lost = []
-    if late := [loss for loss in lost if loss.bearable_delay is not None]:
-        yield (
-            f"It recovers from the loss of {named(late)} only if it is told in time. Publish the "
-            "failure on the fault topic, or lower detection_threshold."
-        )
-    if never := [loss for loss in lost if loss.bearable_delay is None]:
-        remedies = ["go back to the default parameters"] if trial.given else []
-        middle = sum(complex(*rotor.position[:2]) for rotor in trial.airframe.rotors) / len(ROTORS)
-        if abs(middle) > OFF_CENTRE * _arm(trial.airframe):
-            remedies.append(f"centre the mass ({1000 * abs(middle):.0f} mm off the rotors' middle)")
-        remedies += quicker
-        yield (
-            f"Without {named(never)} it could hover, but the controller does not get it there. "
-            + (f"What may help: {'; '.join(remedies)}. " if remedies else "")
-            + "To watch it, fly hover_failure with --set airframe=FILE and "
-            f"--set 'failures[1].rotor={never[0].rotor}'."
-        )
-    worst = max((loss for loss in able if loss.survives), key=lambda loss: loss.fall, default=None)
+    worst = max(survived, key=lambda loss: loss.fall, default=None)
     if worst and worst.fall > trial.height:
         weak = worst.hover and worst.hover.margin < GOOD_MARGIN
-        remedy = quicker[0] if quicker and not weak else "add thrust"
+        quicker = f"fit quicker motors (these lag by {1000 * lag:.0f} ms)"
+        remedy = quicker if lag and not weak else "add thrust"
         yield (
             f"It falls {metres(worst.fall)} before it recovers, and you allowed {trial.height:g} m "
             f"(--height). Fly higher than that, or {remedy}."

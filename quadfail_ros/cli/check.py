@@ -73,6 +73,7 @@ def _trial(arguments: argparse.Namespace) -> Trial:
 def _findings(trial: Trial, losses: Sequence[RotorLoss]) -> str:
     from quadfail_ros.analysis import advice
     from quadfail_ros.files.text import aligned, printable
+    from quadfail_ros.sim.survival import FLIGHTS, MOST_LOST
 
     airframe, law = trial.airframe, trial.parameters["law"]
     changes = advice.changes(trial, losses)
@@ -80,13 +81,16 @@ def _findings(trial: Trial, losses: Sequence[RotorLoss]) -> str:
     rows = [(label, *(column[label] for column in columns)) for label in columns[0]]
     conditions = (
         "The spin, tilt and margin are those of the hover that the robust law aims for. Flights "
-        "use the file's exact figures, still air and realistic odometry. A delay is borne if, "
+        "are under field conditions: gusts, a vehicle that differs from its file, up to 20 ms of "
+        f"delay and a sagging battery. A loss is survived if {FLIGHTS - MOST_LOST} of {FLIGHTS} "
+        "flights have recovered after 15 s. A delay is borne if, in a typical flight, "
         f"told that late, the vehicle recovers and loses at most {trial.height:g} m."
     )
+    verdict = textwrap.fill(advice.verdict(trial, losses, bool(changes)), WIDTH)
     return "\n\n".join(
         [
             f"{printable(airframe.name)}: {airframe.mass:g} kg, thrust {trial.lift:.2f} times its "
-            f"weight, {law} law\n{advice.verdict(trial, losses, bool(changes))}",
+            f"weight, {law} law\n{verdict}",
             "\n".join(aligned(rows)),
             textwrap.fill(conditions, WIDTH, initial_indent="  ", subsequent_indent="  "),
             _section("What to change", changes or ["Nothing."]),
@@ -108,7 +112,7 @@ def _column(trial: Trial, loss: RotorLoss) -> dict[str, str]:
     spin = abs(hover.spin) if hover else 0.0
     detection = FIGURES["detection_time"].show(loss.figures["detection_time"])
     bearable = "none" if delay is None else f"{'≥ ' * (delay == DELAYS[-1])}{1000 * delay:.0f} ms"
-    recovery = "slowly" if loss.slow else "yes"
+    slowly = loss.slow and loss.figures["recovered"]
     within = "yes" if loss.body_rate <= trial.gyro_range else "NO"
     return {
         "Failed rotor": str(loss.rotor),
@@ -118,8 +122,9 @@ def _column(trial: Trial, loss: RotorLoss) -> dict[str, str]:
         "Thrust margin": f"{hover.margin:.1%}" if hover else "",
         f"Within gyro range, {trial.gyro_range:.1f} rad/s": within if hover else "",
         "Detected after": detection if trial.parameters["detect_faults"] else "told",
-        "Recovers in flight": recovery if loss.figures["recovered"] else "NO",
-        "Height lost": metres(loss.fall) if loss.figures["recovered"] else "",
+        "Recovers in flight": "yes" if loss.survives else "too slowly" if slowly else "NO",
+        "Flights recovered": f"{len(loss.recovered)} of {len(loss.flights)}",
+        "Height lost": metres(loss.fall) if loss.recovered else "",
         "Bearable detection delay": bearable,
     }
 
