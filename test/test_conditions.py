@@ -276,13 +276,18 @@ def test_the_noise_is_twelve_normals_a_tick_from_the_bare_seed():
 
 
 def test_the_compiled_loop_and_the_stepped_one_are_the_same_to_the_bit():
-    controller = FlightController(AIRFRAME)
+    controller = FlightController(AIRFRAME, **EVERYTHING.parameters)
     compiled = fly(EVERYTHING, controller)
     stepped = fly_on(BuiltinPlant(PlantSetup.of(EVERYTHING)), EVERYTHING)
     for field in fields(compiled):
         assert np.array_equal(getattr(compiled, field.name), getattr(stepped, field.name)), field
     assert compiled.actuators[474].any() and not compiled.actuators[475:].any()
     assert controller.mode == compiled.mode[-1] != compiled.mode[0]
+
+
+def test_a_ready_made_controller_must_tick_at_the_scenarios_rate():
+    with pytest.raises(InputError, match="ticks at 250 Hz, and the scenario at 500"):
+        fly(HOVER, FlightController(AIRFRAME, rate=250))
 
 
 def test_a_stored_scenario_flies_and_is_written_as_it_was():

@@ -30,11 +30,14 @@ Inputs = tuple[Rows, Rows, Rows, Rows, Sequence[float]]
 def fly(scenario: Scenario, controller: FlightController | None = None) -> Trace:
     """The same flight as `quadfail fly` gives, hundreds of times faster than real time.
 
-    A `controller` flies in place of the scenario's own, at the scenario's rate, and can be asked
-    about the flight afterwards.
+    A `controller` flies in place of the scenario's own, and can be asked about it afterwards.
     """
     if controller is None:
         controller = FlightController(scenario.airframe, **scenario.parameters)
+    elif (rate := controller.parameters["rate"]) != scenario.rate:
+        raise InputError(
+            f"the controller ticks at {rate:g} Hz, and the scenario at {scenario.rate:g}"
+        )
     plant = BuiltinPlant(PlantSetup.of(scenario))
     sensors = Sensors(scenario.sensors, scenario.rate, scenario.seed)
     environment, drive = Environment(scenario), Drive(scenario)
