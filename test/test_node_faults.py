@@ -11,6 +11,7 @@ import yaml
 from stranger import COMMAND, TICK, Flight, stranger
 
 from quadfail_ros import messages, topics
+from quadfail_ros.control import journal
 from quadfail_ros.messages import ERROR, WARN, Pose, Trajectory, TrajectoryPoint
 from quadfail_ros.resources import share_directory
 
@@ -234,6 +235,19 @@ def test_a_restarted_controller_finds_the_fault_again(tmp_path):
         flight.fly(0.002, again=True).fly(3.0)
         assert them.status(WARN, "rotor 3 has failed", detected_rotors="3")
         assert flight.error(place) < RECOVERED
+
+
+def test_its_own_detection_is_no_announcement(tmp_path):
+    with stranger(tmp_path, *SIM_TIME, "-r", "detected_fault:=fault") as them:
+        flight = Flight(them).fly(0.1)
+        flight.fail(3, announce=False)
+        flight.fly(0.5)
+        them.tell(topics.FAULT, messages.encode_int32(1))
+        flight.fly(0.2)
+        assert them.status(failed_rotors="1 3", detected_rotors="3")
+        pages = [data for topic, data in them.traffic if topic is topics.JOURNAL]
+        pages = [journal.decode(messages.decode_string(data)) for data in pages]
+        assert [e.value for page in pages for e in page.events if e.kind == "fault"] == [1]
 
 
 def test_latched_faults_and_slow_odometry_on_the_wall_clock(tmp_path):

@@ -6,6 +6,7 @@ import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 from cockpit import Cockpit, write_bag
@@ -15,6 +16,7 @@ from quadfail_ros import Airframe, FlightController, messages, topics
 from quadfail_ros.analysis.bags import BagReader
 from quadfail_ros.analysis.report.flight import read_flight
 from quadfail_ros.cli.main import main
+from quadfail_ros.control import journal
 from quadfail_ros.sim.campaign.rows import code_digest
 
 RELEASED = Path(__file__).parent / "released" / "79f4567"
@@ -43,6 +45,14 @@ def test_a_bag_is_reported_with_its_figures(law, tmp_path):
         assert now[name] == pytest.approx(saved[name]), name
     assert main(["report", str(copy)]) in (0, 1)
     assert list(copy.glob("*.html"))
+
+
+def test_a_journal_of_version_1_opens_with_no_health():
+    with BagReader(RELEASED / "robust" / "bag") as bag:
+        *_, (_, _, data) = bag.messages(["/journal"])
+    _, ticks, _, _ = journal.decode(messages.decode_string(data))
+    assert ticks.dtype == journal.ROW and ticks["detected"].all() and ticks["target"].any()
+    assert np.isnan(ticks["health"]).all() and not ticks["suspected"].any()
 
 
 def test_the_paper_bag_replays_with_no_difference(capsys):

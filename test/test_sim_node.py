@@ -12,6 +12,7 @@ import yaml
 from flights import PATIENCE, commands, recorded, run, started
 
 from quadfail_ros import messages, resources
+from quadfail_ros.control import journal
 from quadfail_ros.nodes import domain, processes
 from quadfail_ros.nodes.ros import message_type
 from quadfail_ros.sim.flight import fly
@@ -223,6 +224,23 @@ def test_view_node_shows_a_vehicle_from_its_controllers_topics(peer):
             lambda: peer.rotors_shown_failed() == [3] and peer.heard[live_view.PATH], program
         )
     assert peer.heard[live_view.PATH][-1].header.frame_id == "map"
+
+
+def test_the_live_view_shows_suspicion_and_health(peer):
+    peer.listen(live_view.MARKERS)
+    view = live_view.LiveView(peer.node, load_scenario("hover_failure").airframe)
+    ticks = np.zeros(2, journal.ROW)
+    ticks["suspected"], ticks["failed"], ticks["health"] = (0b10, 0), 0b1000, (1.0, 0.4, 0.7, 0.0)
+    sample = messages.Odometry(0, "map", "", (0.0, 0.0, 2.0), messages.LEVEL, (0,) * 3, (0,) * 3)
+    deadline = time.monotonic() + PATIENCE
+    while not peer.heard[live_view.MARKERS] and time.monotonic() < deadline:
+        view.show(sample, [1.0] * 4, [False, False, False, True], journal.Page(0, ticks, [], None))
+        peer.executor.spin_once(0.05)
+    markers = peer.heard[live_view.MARKERS][0].markers
+    assert [each.text for each in markers if each.ns == "health"] == ["100%", "40%?", "70%", "0%"]
+    colours = (live_view.WORKING, live_view.SUSPECTED, live_view.WORKING, live_view.FAILED)
+    greens = [each.color.g - each.color.r for each in markers if each.ns == "rotors"]
+    assert greens == pytest.approx([colour.g - colour.r for colour in colours])
 
 
 def test_rviz_is_set_up_for_the_topics_that_are_published():

@@ -6,6 +6,7 @@ ticks, and now and then a checkpoint from which a replay can start.
 
 import base64
 import json
+import math
 import struct
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -17,13 +18,13 @@ from quadfail_ros.errors import InputError
 from quadfail_ros.state import Command, Mode
 
 FORMAT = "quadfail journal"
-VERSION = 1
+VERSION = 2
 LAW_REVISION = 2
 """Raise it in a release that changes the robust law's commands, or the controller's memory."""
 
 MODES = tuple(Mode)
 
-ROW = np.dtype(
+_FIRST_ROW = np.dtype(
     [
         ("stamp", "<i8"),  # ns, as on the tick's command
         ("sampled", "?"),  # whether the tick had a new sample
@@ -39,7 +40,17 @@ ROW = np.dtype(
         ("target", "<f8", 3),
     ]
 )
+ROW = np.dtype(
+    [
+        *_FIRST_ROW.descr,
+        ("suspected", "u1"),
+        ("health", "<f4", 4),  # NaN in a page of version 1, as is the delay
+        ("delay", "<f4"),  # s
+    ]
+)
 _SCALARS = struct.Struct("<q?q13ddB?BB")  # ROW, up to the command's arrays
+_FINDINGS = struct.Struct("<B4ff")  # and after them
+_NO_HEALTH = (math.nan,) * 4
 _NO_SAMPLE = (0.0,) * 13
 
 
@@ -51,7 +62,7 @@ class Sample(NamedTuple):
 
 
 class Event(NamedTuple):
-    """An input that took effect just before a tick."""
+    """An input that took effect just before a tick, or the warnings that stand from it on."""
 
     tick: int
     kind: str  # see `Executive.apply`
@@ -89,6 +100,9 @@ class PageWriter:
         command: Command,
         failed: Sequence[int],
         detected: Sequence[int],
+        suspected: Sequence[int] = (),
+        health: Sequence[float] = _NO_HEALTH,
+        delay: float = math.nan,
     ) -> None:
         scalars = _SCALARS.pack(
             stamp,
@@ -102,7 +116,8 @@ class PageWriter:
             mask_of(detected),
         )
         arrays = (command.actuators, command.thrusts, command.target)
-        self.rows.append(b"".join([scalars, *(array.tobytes() for array in arrays)]))
+        findings = _FINDINGS.pack(mask_of(suspected) if suspected else 0, *health, delay)
+        self.rows.append(b"".join([scalars, *(array.tobytes() for array in arrays), findings]))
 
     def turn(self) -> str:
         """Finish the page. Events that still wait for their tick go on the next."""
@@ -129,12 +144,12 @@ def law_revision(checkpoint: Mapping[str, Any]) -> int:
 
 
 def decode(text: str) -> Page:
-    """Read one page. Raises InputError."""
+    """Read one page, of this version or an earlier one. Raises InputError."""
     try:
         page = json.loads(text)
         kind, version = page["format"], page["version"]
-        if (kind, version) == (FORMAT, VERSION):
-            ticks = np.frombuffer(base64.b64decode(page["ticks"], validate=True), ROW)
+        if kind == FORMAT and version in range(1, VERSION + 1):
+            ticks = _rows(base64.b64decode(page["ticks"], validate=True), version)
             events = [Event(int(tick), str(what), value) for tick, what, value in page["events"]]
             checkpoint = page["checkpoint"] and dict(page["checkpoint"])
             if np.any(ticks["mode"] >= len(MODES)):
@@ -144,5 +159,15 @@ def decode(text: str) -> Page:
         raise InputError(f"a page of the journal is damaged: {error!r}") from None
     raise InputError(
         f"the journal is a {kind!r} of version {version}, and this release reads a {FORMAT!r} "
-        f"of version {VERSION}: use the release that recorded it"
+        f"up to version {VERSION}: use the release that recorded it"
     )
+
+
+def _rows(data: bytes, version: int) -> np.ndarray:
+    if version > 1:
+        return np.frombuffer(data, ROW)
+    old = np.frombuffer(data, _FIRST_ROW)
+    rows = np.zeros(len(old), ROW)
+    rows[list(_FIRST_ROW.fields or ())] = old
+    rows["health"] = rows["delay"] = math.nan
+    return rows

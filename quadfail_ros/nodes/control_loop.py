@@ -23,6 +23,7 @@ from quadfail_ros.nodes.spin import Spinner
 from quadfail_ros.nodes.tuning import Settings, Tuning
 from quadfail_ros.topics import Topic
 
+MICROSECOND = 1_000
 WATCH_PERIOD = 50 * MILLISECOND
 STATUS_PERIOD = 500 * MILLISECOND  # while there are no ticks
 SILENCE = 2 * NANOSECONDS  # of a topic, after which the node says what it waits for
@@ -46,6 +47,7 @@ class ControlLoop:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._lines: deque[tuple[int, str]] = deque()  # to log, once the tick's command is out
+        self._own: deque[range] = deque(maxlen=16)  # when detected faults were published
         settings = Settings.of(node)
         self._pilot = pilot = Pilot(
             settings.airframe,
@@ -53,7 +55,7 @@ class ControlLoop:
             reference=settings.reference,
             duration=settings.duration,
             name=node.get_fully_qualified_name(),
-            publish=lambda topic, data: self._publishers[topic].publish(data),
+            publish=self._publish,
             log=lambda *line: self._lines.append(line),
         )
         for warning in settings.warnings:
@@ -69,6 +71,8 @@ class ControlLoop:
             topic: node.create_publisher(message_type(topic), topic.name, qos(topic, depth))
             for topic, depth in DEPTHS.items()
         }
+        said, heard = topics.DETECTED_FAULT.name, topics.FAULT.name
+        self._hears_itself = node.resolve_topic_name(said) == node.resolve_topic_name(heard)
         for name in topics.SERVICES:
             node.create_service(Trigger, name, partial(self._on_request, name))
         self._listen_to_all(topics.FAULT, messages.decode_int32, self._on_fault)
@@ -109,6 +113,17 @@ class ControlLoop:
             pilot.flush()
             self._write_log()
             self._node.destroy_node()
+
+    def _publish(self, topic: Topic, data: bytes) -> None:
+        if topic is not topics.DETECTED_FAULT:
+            self._publishers[topic].publish(data)
+            return
+        # Remapped onto `fault`, it would come back as an announcement, which latches. rclpy
+        # does not say who sent a message, only when.
+        start = time.time_ns()
+        self._publishers[topic].publish(data)
+        if self._hears_itself:
+            self._own.append(range(start - MICROSECOND, time.time_ns() + MICROSECOND))
 
     def _until_tick(self) -> int:
         pilot = self._pilot
@@ -235,6 +250,8 @@ class ControlLoop:
 
         def hear(data: bytes, info: Mapping[str, Any]) -> None:
             identity = info["source_timestamp"], hash(data)
+            if topic is topics.FAULT and any(identity[0] in own for own in self._own):
+                return
             if identity not in seen:
                 seen.append(identity)
                 try:

@@ -1,4 +1,4 @@
-"""A flight as RViz shows it: the path, a marker for each rotor, and TF."""
+"""A flight as RViz shows it: the path, each rotor with its thrust and health, and TF."""
 
 import math
 from collections import deque
@@ -15,6 +15,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from quadfail_ros import messages
 from quadfail_ros.airframe import Airframe
 from quadfail_ros.cdr import NANOSECONDS, Writer
+from quadfail_ros.control.journal import Page
 from quadfail_ros.nodes.ros import message_type, qos
 from quadfail_ros.topics import Topic
 
@@ -28,6 +29,7 @@ PATH_EVERY = 5  # pictures between one message of the whole path and the next
 
 WORKING = ColorRGBA(r=0.2, g=0.7, b=0.4, a=0.8)
 FAILED = ColorRGBA(r=0.9, g=0.1, b=0.1, a=0.9)
+SUSPECTED = ColorRGBA(r=1.0, g=0.7, b=0.1, a=0.9)
 FRAME = ColorRGBA(r=0.8, g=0.8, b=0.8, a=1.0)
 THRUST = ColorRGBA(r=0.2, g=0.6, b=1.0, a=1.0)
 
@@ -53,9 +55,18 @@ class LiveView:
     def is_due(self, stamp: int) -> bool:
         return not self._trail or not 0 <= stamp - self._trail[-1].stamp < PERIOD
 
+    @property
+    def shows_rotors(self) -> bool:
+        return self._is_watched(MARKERS)
+
     def show(
-        self, odometry: messages.Odometry, thrusts: Sequence[float], failed: Sequence[bool]
+        self,
+        odometry: messages.Odometry,
+        thrusts: Sequence[float],
+        failed: Sequence[bool],
+        page: Page | None = None,
     ) -> None:
+        """`page` is the newest of the controller's journal, for what it thinks of its rotors."""
         if self._trail and odometry.stamp <= self._trail[-1].stamp:
             self._trail.clear()  # time has started again
         self._trail.append(odometry)
@@ -63,8 +74,8 @@ class LiveView:
             writer = Writer().length(1).header(odometry.stamp, odometry.frame)
             writer.string(odometry.child_frame).doubles(*odometry.position, *odometry.orientation)
             self._publishers[TF].publish(bytes(writer))
-        if self._is_watched(MARKERS):
-            self._publishers[MARKERS].publish(self._markers(odometry, thrusts, failed))
+        if self.shows_rotors:
+            self._publishers[MARKERS].publish(self._markers(odometry, thrusts, failed, page))
         if self._pictures % PATH_EVERY == 0 and self._is_watched(PATH):
             self._publishers[PATH].publish(self._path())
         self._pictures += 1
@@ -80,7 +91,11 @@ class LiveView:
         return bytes(writer)
 
     def _markers(
-        self, odometry: messages.Odometry, thrusts: Sequence[float], failed: Sequence[bool]
+        self,
+        odometry: messages.Odometry,
+        thrusts: Sequence[float],
+        failed: Sequence[bool],
+        page: Page | None,
     ) -> MarkerArray:
         """All in the odometry's own frame, so that they need no TF."""
         seconds, nanoseconds = divmod(odometry.stamp, NANOSECONDS)
@@ -100,6 +115,9 @@ class LiveView:
             length = 4.0 * arm * thrusts[number - 1] / self._airframe.weight
             spoke = [_point(state.position), _point(hub)]
             arrow = [_point(hub), _point(hub + length * state.rotation[:, 2])]
+            label, opinion = _opinion(page, number)
+            sound = SUSPECTED if opinion is SUSPECTED else WORKING
+            beside = state.position + 1.5 * (hub - state.position) + (0.0, 0.0, 0.4 * arm)
             markers += [
                 marker(
                     "rotors",
@@ -107,7 +125,7 @@ class LiveView:
                     (arm, arm, 0.04 * arm),
                     type=Marker.CYLINDER,
                     pose=Pose(position=_point(hub), orientation=attitude),
-                    color=FAILED if failed[number - 1] else WORKING,
+                    color=FAILED if failed[number - 1] else sound,
                 ),
                 marker(
                     "arms",
@@ -126,8 +144,30 @@ class LiveView:
                     points=arrow,
                     color=THRUST,
                 ),
+                marker(
+                    "health",
+                    number,
+                    (0.0, 0.0, 0.35 * arm),
+                    type=Marker.TEXT_VIEW_FACING,
+                    action=Marker.ADD if label else Marker.DELETE,
+                    pose=Pose(position=_point(beside)),
+                    text=label,
+                    color=opinion,
+                ),
             ]
         return MarkerArray(markers=markers)
+
+
+def _opinion(page: Page | None, rotor: int) -> tuple[str, ColorRGBA]:
+    """What the controller thinks of a rotor. A suspicion too short to see shows for its page."""
+    if page is None or not len(page.ticks):
+        return "", FRAME
+    last, bit = page.ticks[-1], 1 << (rotor - 1)
+    health = float(last["health"][rotor - 1])
+    label = f"{health:.0%}" if math.isfinite(health) else ""
+    if last["failed"] & bit:
+        return label, FAILED
+    return (f"{label}?", SUSPECTED) if (page.ticks["suspected"] & bit).any() else (label, FRAME)
 
 
 def _point(place: Any) -> Point:

@@ -112,6 +112,11 @@ class RosLink:
         assert self._command is not None
         return self._command
 
+    def last_page(self) -> journal.Page | None:
+        """The newest page of the controller's journal, if it keeps one."""
+        data = self._last_page
+        return None if data is None else journal.decode(messages.decode_string(data))
+
     def drain(self, finished: bool) -> None:
         """Wait for the journal's last page, which trails the commands, even if asked to stop."""
         self._running = lambda: True
@@ -119,10 +124,8 @@ class RosLink:
             self._wait(self._journal_is_whole, self._timeout if finished else GRACE)
 
     def _journal_is_whole(self) -> bool:
-        if self._last_page is None:
-            return False
-        ticks = journal.decode(messages.decode_string(self._last_page)).ticks
-        if not len(ticks):
+        page = self.last_page()
+        if page is None or not len(ticks := page.ticks):
             return False
         if self._lockstep and self._answered == self._stamp < self._latest:  # stamps may recur
             last = messages.decode_odometry(self._sample)

@@ -128,7 +128,10 @@ class SimNode:
     def _show(self) -> None:
         simulation = self._simulation
         plant, dead = simulation.plant, (simulation.effectiveness < 1.0).tolist()
-        self._view.show(simulation.odometry(plant.state), plant.thrusts.tolist(), dead)
+        page = None
+        with suppress(InputError):  # a journal of a later release costs only the labels
+            page = self._link.last_page() if self._view.shows_rotors else None
+        self._view.show(simulation.odometry(plant.state), plant.thrusts.tolist(), dead, page)
 
     def _show_start(self) -> None:
         """Let the vehicle be seen while it waits for a controller."""

@@ -6,11 +6,15 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
+from typing import TYPE_CHECKING
 
 from quadfail_ros import messages, topics
 from quadfail_ros.airframe import ROTORS, Airframe
 from quadfail_ros.errors import InputError
 from quadfail_ros.nodes.ros import message_type, qos, run_node
+
+if TYPE_CHECKING:
+    from quadfail_ros.control.journal import Page
 
 
 def main(args: Sequence[str] | None = None) -> int:
@@ -45,7 +49,7 @@ def _show(running: Callable[[], bool]) -> None:
                 _, commands = messages.decode_rotor_commands(latest[topics.ROTOR_COMMANDS])
                 thrusts = [vehicle.airframe.propulsion.thrust(command) for command in commands]
                 if any(odometry.orientation):
-                    view.show(odometry, thrusts, vehicle.failed)
+                    view.show(odometry, thrusts, vehicle.failed, vehicle.page)
     node.destroy_node()
 
 
@@ -55,12 +59,13 @@ class _Vehicle:
     def __init__(self) -> None:
         self.airframe: Airframe | None = None
         self.failed = [False] * len(ROTORS)
+        self.page: Page | None = None
 
     def read_journal(self, data: bytes) -> None:
         from quadfail_ros.control import journal
         from quadfail_ros.files.airframe import parse_airframe
 
-        page = journal.decode(messages.decode_string(data))
+        page = self.page = journal.decode(messages.decode_string(data))
         if page.checkpoint and self.airframe is None:
             self.airframe = parse_airframe(page.checkpoint["airframe"], "the journal")
         for mask in page.ticks["failed"][-1:]:

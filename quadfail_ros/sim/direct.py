@@ -25,6 +25,7 @@ class DirectLink:
             scenario.airframe,
             scenario.parameters,
             reference=scenario.reference,
+            duration=scenario.duration,
             name="/controller_node",
             publish=emit,
             log=lambda _level, text: log(text),

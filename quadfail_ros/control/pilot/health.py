@@ -1,7 +1,7 @@
 """What the controller tells people: its log, and its entry in /diagnostics."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from quadfail_ros.cdr import NANOSECONDS
 from quadfail_ros.control.controller import FlightController
@@ -12,6 +12,7 @@ Log = Callable[[int, str], object]
 """Takes a level, which is OK, WARN or ERROR, and a line."""
 
 WARNING_LASTS = 5.0  # s of wall time
+WARNING_KEY = "warning."  # begins the name of each of the controller's warnings in a status
 MOST_WARNINGS = 16  # at once, so that a flood of bad input cannot fill the log
 
 
@@ -25,6 +26,7 @@ class Health:
         self._name = name
         self._problems: dict[str, tuple[int, str]] = {}
         self._warnings: dict[str, float] = {}  # when each ends
+        self._advised: Mapping[str, str] = {}  # the controller's warnings, as they appeared
         self._ticks = self._samples = self._saturated = self._span = 0
         self._rates = {"loop_rate": "0.0", "odometry_rate": "0.0", "saturation": "0.000"}
 
@@ -47,6 +49,13 @@ class Health:
             self.has_news = True
             self.log(WARN, text)
 
+    def advise(self, warnings: Mapping[str, str]) -> None:
+        """Take note of the controller's own warnings. Each is logged once, when it appears."""
+        for key, text in warnings.items():
+            if key not in self._advised:
+                self.log(WARN, text)
+        self._advised, self.has_news = warnings, True
+
     def count_tick(self, step: int, sampled: bool, command: Command) -> None:
         """`step` is the time since the tick before, in nanoseconds."""
         self._ticks += 1
@@ -67,18 +76,26 @@ class Health:
             }
             self._ticks = self._samples = self._saturated = self._span = 0
         mode = controller.mode.name.lower()
-        problems = [*self._problems.values(), *((WARN, text) for text in self._warnings)]
+        advice, suspects = controller.warnings, controller.suspected_rotors
+        # A suspicion may come and go with every knock, so the log is spared it.
+        doubts = [f"rotor {rotor} is suspected" for rotor in suspects]
+        warnings = (*doubts, *advice.values(), *self._warnings)
+        problems = [*self._problems.values(), *((WARN, text) for text in warnings)]
         problems.sort(key=lambda problem: -problem[0])
         values = {
             "mode": mode,
             "law": controller.law,
             "failed_rotors": " ".join(map(str, controller.failed_rotors)),
             "detected_rotors": " ".join(map(str, controller.detected_rotors)),
+            "suspected_rotors": " ".join(map(str, suspects)),
+            "rotor_health": " ".join(f"{share:.2f}" for share in controller.rotor_health),
+            "loop_delay": f"{controller.loop_delay:.4f}",
             **self._rates,
             "spin": f"{spin:.2f}",
             "dropped_samples": str(self.dropped_samples),
             "refused_inputs": str(self.refused_inputs),
             "time_jumps": str(self.time_jumps),
+            **{WARNING_KEY + key: text for key, text in advice.items()},
         }
         message = "; ".join(text for _, text in problems) or mode
         level = problems[0][0] if problems else OK

@@ -19,6 +19,8 @@ from quadfail_ros.references import Trajectory
 from quadfail_ros.state import Command, Mode
 from quadfail_ros.topics import Topic
 
+Rotors = tuple[int, ...]
+
 # In seconds of ticks.
 REFERENCE_PERIOD = 0.04
 PAGE_PERIOD = 0.1
@@ -72,7 +74,9 @@ class Pilot:
         self._course: tuple[Topic, str, setpoints.Course] | None = None
         self._fresh_faults: set[int] = set()  # heard since the last sample
         self._answer = b""  # the last command
-        self._shown: tuple[Mode | None, tuple[int, ...], tuple[int, ...]] = (None, (), ())
+        self._shown: tuple[Mode | None, Rotors, Rotors, Rotors] = (None, (), (), ())
+        self._warning_flags = 0
+        self._was_cleared = False  # whether the faults were, since the last tick
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -163,6 +167,7 @@ class Pilot:
         self._apply("request", action)
         if action == "reset":
             self._fresh_faults.clear()
+            self._was_cleared = True
         elif action != "land":
             self._flying = action == "take_off"
             self.health.set("stop", WARN, None if self._flying else STOPPED)
@@ -189,6 +194,8 @@ class Pilot:
         due = self._ticks - self._checkpointed >= self._every[CHECKPOINT_PERIOD]
         if due and journal.is_blank and not self.executive.is_marked:
             journal.checkpoint, self._checkpointed = self.executive.checkpoint(), self._ticks
+            if self._warning_flags:  # again, for a recorder that started late
+                journal.add_event("warnings", self._controller.warnings)
 
     close = flush
 
@@ -210,7 +217,7 @@ class Pilot:
             self.health.time_jumps += 1
             self.health.warn(f"time jumped back by {back:.1f} s: the state and faults are reset")
             self._apply("time_jump")
-            self._sample = None
+            self._sample, self._was_cleared = None, True
             # Topics keep no order among them: the new flight's fault may beat its first sample.
             for rotor in sorted(self._fresh_faults):
                 self.report_fault(rotor)
@@ -259,11 +266,19 @@ class Pilot:
 
         if command.mode != Mode.FAILSAFE:
             self._flying = command.mode != Mode.GROUNDED
-        failed, detected = self._controller.failed_rotors, self._controller.detected_rotors
-        self._journal.add_tick(stamp, sample, command, failed, detected)
+        controller = self._controller
+        if controller.warning_flags != self._warning_flags:
+            self._warning_flags, warnings = controller.warning_flags, controller.warnings
+            self._journal.add_event("warnings", warnings)
+            self.health.advise(warnings)
+        rotors = controller.failed_rotors, controller.detected_rotors, controller.suspected_rotors
+        self._journal.add_tick(
+            stamp, sample, command, *rotors, controller.rotor_health, controller.loop_delay
+        )
         self.health.count_tick(stamp - before, sample is not None, command)
-        if (command.mode, failed, detected) != self._shown:
-            self._show(command.mode, failed, detected)
+        if (command.mode, *rotors) != self._shown:
+            self._show(command.mode, *rotors)
+        self._was_cleared = False
         self._ticks += 1
         # Each chore has a tick of its own, so that none is made late by two.
         if self._ticks % self._every[REFERENCE_PERIOD] == 1:
@@ -276,13 +291,19 @@ class Pilot:
             self.flush()
         return command
 
-    def _show(self, mode: Mode, failed: tuple[int, ...], detected: tuple[int, ...]) -> None:
+    def _show(self, mode: Mode, failed: Rotors, detected: Rotors, suspected: Rotors) -> None:
         health = self.health
-        mode_before, _, detected_before = self._shown
-        self._shown, health.has_news = (mode, failed, detected), True
-        news = [rotor for rotor in detected if rotor not in detected_before]
-        for rotor in news if detected or not detected_before else [0]:
+        mode_before, _, before, _ = self._shown
+        self._shown, health.has_news = (mode, failed, detected, suspected), True
+        news = [rotor for rotor in detected if rotor not in before]
+        # The topic is latched, so its last word must not be a rotor that is in use again.
+        if gone := [rotor for rotor in before if rotor not in detected]:
+            news = ([rotor for rotor in detected if rotor in before] or [0]) + news
+        for rotor in news:
             self._publish(topics.DETECTED_FAULT, messages.encode_int32(rotor))
+        for rotor in gone:
+            if not (self._was_cleared or rotor in failed):
+                health.warn(f"rotor {rotor} gives thrust again, and is taken back")
         if mode != mode_before:
             health.log(OK, f"mode: {mode.name.lower()}")
 
