@@ -77,6 +77,33 @@ def test_runs_at_once_repeat_each_other_and_a_run_without_ros(tmp_path):
     assert main(["replay", str(tmp_path / "a")]) == 0
 
 
+@pytest.mark.parametrize("how", [pytest.param([], marks=needs_ros), ["--no-ros"]])
+def test_wrong_stamps_change_nothing_and_stop_stops(how, tmp_path):
+    flown = [each.replace("0.1}]", "0.1}, {action: stop, time: 2.9}]") for each in BUSY]
+    glitches = [
+        "{time: 0.8, stamp: -0.3}",
+        "{time: 1.0, stamp: 0.3}",
+        "{time: 1.2, stamp: -0.002}",
+        "{time: 1.5, stamp: 0.25, samples: all}",
+        "{time: 2.5, stamp: -1.25, samples: all}",
+    ]
+    spoilt = (*flown, f"sensors.glitches=[{', '.join(glitches)}]")
+    run(*FLY, "hover_failure", *settings(*spoilt), *how, "--out", tmp_path / "spoilt")
+    main(["fly", "hover_failure", *settings(*flown), "--no-ros", "--out", str(tmp_path / "clean")])
+
+    ours, clean = (commands(tmp_path / name)[:, 1:] for name in ("spoilt", "clean"))
+    assert np.array_equal(ours, clean)
+    assert ours[1449].any() and not ours[1450:].any()
+    ours, clean = (metrics(tmp_path / name) for name in ("spoilt", "clean"))
+    events = ours.pop("events")
+    others = [event for event in events if event["kind"] not in ("glitch", "clock_jump")]
+    assert others == clean.pop("events") and ours == clean
+    jumps = [event["time"] for event in events if event["kind"] == "clock_jump"]
+    assert jumps == [0.8, 0.802, 1.0, 1.002, 1.2, 1.202, 1.5, 2.5]
+    assert (2.9, "stop") in [(event["time"], event["kind"]) for event in events]
+    assert run(*QUADFAIL, "replay", tmp_path / "spoilt").startswith("All 1500 commands")
+
+
 def test_a_flight_is_the_one_that_campaigns_fly(tmp_path):
     assert main(["fly", "hover_failure", *settings(*BUSY), "--no-ros", "--out", str(tmp_path)]) == 0
     trace = flight.fly(load_scenario("hover_failure", BUSY))

@@ -5,8 +5,10 @@ from functools import cache
 import numpy as np
 import pytest
 from cockpit import TICK, Cockpit, Vehicle, write_bag
+from recordings import fly
 
 from quadfail_ros import messages, topics
+from quadfail_ros.analysis.report import read_flight
 from quadfail_ros.cli.main import main
 from quadfail_ros.control.pilot.pilot import CLOCK_JUMPED
 from quadfail_ros.control.pilot.schedule import MILLISECOND, Schedule, Timer
@@ -189,11 +191,13 @@ def test_a_fresh_start_in_the_air_keeps_the_motors_running(height):
 @pytest.mark.parametrize("jump", [250 * MILLISECOND, -300 * MILLISECOND, EPOCH])
 @pytest.mark.parametrize("jumping", ["stamps", "clock", "both"])
 @pytest.mark.parametrize("clock_first", [False, True])
-def test_the_timer_follows_the_clock_through_a_jump(jump, jumping, clock_first):
+@pytest.mark.parametrize("latency", [0, 100 * MILLISECOND])
+def test_the_timer_follows_the_clock_through_a_jump(jump, jumping, clock_first, latency):
     timer, schedule = Timer(), Schedule(500.0, 0)
     for now in range(0, 40 * TICK, TICK):
         moved = jump * (now >= 20 * TICK)
         stamp, clock = now + moved * (jumping != "clock"), now + moved * (jumping != "stamps")
+        clock += latency
         for is_clock in (clock_first, not clock_first):
             if is_clock:
                 timer.hear_clock(clock, now)
@@ -206,3 +210,35 @@ def test_the_timer_follows_the_clock_through_a_jump(jump, jumping, clock_first):
             assert timer.wait(now, False, 250 * MILLISECOND) != 0
     timer.hear_clock(clock + 4 * TICK, now)
     assert timer.follows_clock and timer.present(now) == stamp + 4 * TICK
+
+
+def reported(vehicle, folder, without=None):
+    vehicle.pilot.flush()
+    return read_flight(write_bag(folder, [m for m in vehicle.traffic if m[0] is not without]))
+
+
+@pytest.mark.parametrize("glitch", ["one zero", "one late", "a step ahead", "zero for good"])
+def test_a_report_from_odometry_follows_the_journal_through_a_jump(glitch, tmp_path):
+    ours, clean = (
+        reported(flown("lockstep", 3, each), tmp_path / str(each)) for each in (glitch, None)
+    )
+    assert (ours.figures, ours.whole.span) == (clean.figures, clean.whole.span)
+
+
+@pytest.mark.parametrize("glitch", ["one early", "a step back"])
+def test_with_no_journal_a_report_asks_the_vehicle(glitch, tmp_path):
+    ours, clean = (
+        reported(flown("lockstep", 3, each), tmp_path / str(each), topics.JOURNAL)
+        for each in (glitch, None)
+    )
+    assert (ours.whole.span, ours.events) == (clean.whole.span, clean.events)
+    assert ours.figures == pytest.approx(clean.figures, abs=0.01)
+
+
+@pytest.mark.parametrize("glitch", ["{time: 0, stamp: 0.3}", "{time: 0.3, stamp: -0.3}"])
+def test_a_wrong_stamp_before_take_off_does_not_shift_the_report(glitch, tmp_path):
+    settings = ("start.on_ground=true", "requests=[{action: take_off, time: 0.5}]", "failures=[]")
+    flight = read_flight(
+        fly(tmp_path / "f", "duration=1", *settings, f"sensors.glitches=[{glitch}]")
+    )
+    assert [event.time for event in flight.events if event.kind == "mode"] == [0.5]

@@ -16,7 +16,7 @@ from quadfail_ros.analysis.page import (
     table,
     tile,
 )
-from quadfail_ros.analysis.report import plots
+from quadfail_ros.analysis.report import plots, setting
 from quadfail_ros.analysis.report.chart import key
 from quadfail_ros.analysis.report.flight import Flight
 from quadfail_ros.analysis.report.view import scripts, view
@@ -30,6 +30,7 @@ HEADLINES = (
     "steady_error",
     "height_lost",
     "detection_time",
+    "confirmation_time",
     "peak_error",
     "steady_spin",
     "peak_tilt",
@@ -53,7 +54,7 @@ def _single(flight: Flight) -> str:
         flight.name,
         _lines([scenario.description if scenario else "", _facts(flight)]),
         _verdict(flight),
-        notes(flight.notes),
+        notes(_remarks(flight)),
         _tiles(flight),
         view([flight]),
         _columns(plots.of_flight(flight)),
@@ -78,7 +79,7 @@ def _comparison(flights: Sequence[Flight]) -> str:
         f"{flights[0].name + ': ' if shared else ''}{labels[0]} against {labels[1]}",
         _lines([f"{label}: {_facts(flight)}" for flight, label in named]),
         None,
-        notes([f"{label}: {note}" for flight, label in named for note in flight.notes]),
+        notes([f"{label}: {note}" for flight, label in named for note in _remarks(flight)]),
         card("Figures", _figures(flights, heads)),
         view(flights),
         _columns(plots.of_both(flights, labels)),
@@ -109,6 +110,10 @@ def _labels(first: Flight, second: Flight) -> Sequence[str]:
         if one and other and one != other:
             return one, other
     return "first", "second"
+
+
+def _remarks(flight: Flight) -> list[str]:
+    return [*(f"The controller warned: {text}" for text in flight.warnings), *flight.notes]
 
 
 def _verdict(flight: Flight) -> Html:
@@ -210,6 +215,9 @@ def _conditions(flight: Flight) -> Html | None:
         text = to_yaml({"controller": dict(conditions.parameters), "airframe": airframe})
     else:
         return None
-    return element(
+    whole = element(
         "details", element("summary", "What was flown"), element("pre", text), class_="card"
     )
+    lines = setting.describe(conditions.scenario) if conditions.scenario else []
+    terms = (part for term, line in lines for part in (element("dt", term), element("dd", line)))
+    return join([card("Conditions", element("dl", *terms)) if lines else None, whole])

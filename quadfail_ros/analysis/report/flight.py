@@ -10,7 +10,7 @@ import numpy as np
 from quadfail_ros import topics
 from quadfail_ros.analysis.bags import BagReader, select_topics
 from quadfail_ros.analysis.report.conditions import Conditions, Hints, read_conditions
-from quadfail_ros.analysis.report.events import FAULTS, Event, EventLog
+from quadfail_ros.analysis.report.events import Event, EventLog, disturbances
 from quadfail_ros.analysis.report.flight_stream import UNKNOWN_MODE, FlightStream, Stretch
 from quadfail_ros.analysis.report.outline import Outline
 from quadfail_ros.sim.criteria import FIGURES, Check, Figures, judge
@@ -22,11 +22,12 @@ from quadfail_ros.state import Array
 METRICS_VERSION = 1
 CHART_POINTS = 1100  # at most; at least half as many, which is one for each pixel
 FRAMES = 3000  # of the animation, at most
+MOST_WARNINGS = 12  # above the figures; the events have them all
 CLOSE_UP = (-0.1, 1.2)  # s from the first failure
 ROLES = {topic.name: topic.type for topic in (*topics.RECORDED, topics.SCENARIO, topics.SIMULATOR)}
 
 OF_THE_TARGET = ("steady_error", "peak_error", "touchdown_error", "recovered")
-OF_THE_MODE = ("landed", "crashed")
+OF_THE_MODE = ("landed", "crashed", "on_four_rotors", "right_rotors")
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,12 @@ class Flight:
             return "Cut short"
         return {True: "Passed", False: "Failed", None: "Not judged"}[self.passed]
 
+    @property
+    def warnings(self) -> list[str]:
+        """What the controller warned of, each sentence once, and the first few only."""
+        texts = dict.fromkeys(event.text for event in self.events if event.kind == "warning")
+        return list(texts)[:MOST_WARNINGS]
+
     def summary(self) -> str:
         """The figures and the verdict, for a terminal."""
         checks = {check.name: check for check in self.checks}
@@ -75,7 +82,8 @@ class Flight:
                 lines.append(f"{line}{'ok' if check.passed else 'MISSED':<8}{check.requirement}")
             elif figure.unit and self.figures[name] is not None:
                 lines.append(line.rstrip())
-        notes = [f"Note: {note}" for note in self.notes]
+        notes = [f"Warning: {warning}" for warning in self.warnings]
+        notes += [f"Note: {note}" for note in self.notes]
         return "\n".join([f"{self.name}: {self.verdict.lower()}", *lines, *notes])
 
     def to_json(self) -> str:
@@ -97,6 +105,7 @@ class Flight:
                 {"time": event.time, "kind": event.kind, "rotor": event.rotor, "text": event.text}
                 for event in self.events
             ],
+            "warnings": self.warnings,
             "notes": self.notes,
         }
         return json.dumps(metrics, indent=2, allow_nan=False) + "\n"
@@ -112,7 +121,12 @@ def read_flight(path: Path | str, hints: Hints | None = None) -> Flight:
         conditions = read_conditions(bag, chosen, hints)
         scenario = conditions.scenario
         stream = FlightStream(bag, chosen, conditions)
-        log = EventLog(scenario.failures if scenario else (), assumed=not stream.failures)
+        log = EventLog(
+            scenario.failures if scenario else (),
+            assumed=not stream.failures,
+            journalled=conditions.journalled,
+            foreseen=disturbances(scenario) if scenario else (),
+        )
         tally = _Tally(scenario, stream.failures or None)
         whole, close_up, ending = (Outline(CHART_POINTS) for _ in range(3))
         frames = Outline(FRAMES)
@@ -124,7 +138,7 @@ def read_flight(path: Path | str, hints: Hints | None = None) -> Flight:
             whole.add(signals)
             frames.add(signals)
             ending.add(signals, stream.end - STEADY_WINDOW)
-            fault = next((event.time for event in log.events if event.kind in FAULTS), math.inf)
+            fault = log.first_fault
             for each in (*before, signals):
                 close_up.add(each, fault + CLOSE_UP[0], fault + CLOSE_UP[1])
             before = [] if close_up.rows else [signals]
@@ -172,7 +186,8 @@ class _Tally:
         known = np.isfinite(trace.target).all(axis=1)
         if known.any():
             self._end_of_target = trace.time[known][-1]
-            rows = {field.name: getattr(trace, field.name)[known] for field in fields(trace)}
+            columns = {field.name: getattr(trace, field.name) for field in fields(trace)}
+            rows = {name: each[known] for name, each in columns.items() if each is not None}
             self._tracking.add(Trace(**rows))
 
     def figures(self) -> Figures:
@@ -188,6 +203,7 @@ class _Tally:
 def _signals(stretch: Stretch) -> dict[str, Array]:
     trace = stretch.trace
     offset = trace.position - trace.target
+    assert trace.suspected is not None and trace.health is not None and trace.delay is not None
     return {
         "time": trace.time,
         "position": trace.position,
@@ -202,4 +218,7 @@ def _signals(stretch: Stretch) -> dict[str, Array]:
         "actuators": trace.actuators,
         "thrusts": stretch.thrusts,
         "mode": trace.mode.astype(float),
+        "suspected": trace.suspected.astype(float),
+        "health": trace.health,
+        "delay": 1000 * trace.delay,
     }

@@ -1,7 +1,9 @@
 """Line a bag's topics up into stretches of one flight, a few seconds at a time."""
 
-from collections import Counter
-from collections.abc import Iterator, Mapping
+import math
+from collections import Counter, deque
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,13 +12,16 @@ from scipy.spatial.transform import Rotation
 from quadfail_ros import messages, topics
 from quadfail_ros.analysis.bags import BagReader
 from quadfail_ros.analysis.report.conditions import Conditions
+from quadfail_ros.analysis.report.journal_time import JournalTime, clock_jumps
 from quadfail_ros.analysis.report.motion import Clock, longest_flight
 from quadfail_ros.analysis.report.signals import Orders, Signal
 from quadfail_ros.cdr import NANOSECONDS
 from quadfail_ros.control import journal
 from quadfail_ros.control.faults import mask_of
+from quadfail_ros.control.pilot.health import WARNING_KEY
 from quadfail_ros.errors import InputError
-from quadfail_ros.sim.scenario import Failure
+from quadfail_ros.sim.rotor_metrics import INSTANT, flown_failures
+from quadfail_ros.sim.scenario import Failure, Scenario
 from quadfail_ros.sim.trace import Trace
 from quadfail_ros.state import Array, Mode
 
@@ -28,6 +33,8 @@ SAME_CLOCK = 5 * NANOSECONDS  # a stamp further than this from its arrival is on
 UNKNOWN_MODE = -1
 ROTOR_TOPICS = (topics.FAULT, topics.DETECTED_FAULT, topics.MOTOR_FAILURE)
 MODE_NUMBERS = {mode.name.lower(): int(mode) for mode in Mode}
+STATE = ("mode", "failed", "detected", "suspected", "health", "delay")  # nine columns
+NOTED = ("warnings", "request", "clock_jump")  # of the journal's events
 
 
 class Stretch(NamedTuple):
@@ -38,6 +45,7 @@ class Stretch(NamedTuple):
     thrusts: Array  # as commanded
     disabled: np.ndarray  # (n, 4), by the simulator
     changes: list[tuple[float, Mapping[str, Any]]]  # of parameters, with their times
+    noted: Sequence[tuple[float, str, Any]] = ()  # the times, kinds and values of NOTED events
 
 
 class FlightStream:
@@ -51,16 +59,26 @@ class FlightStream:
         self._bag, self._conditions = bag, conditions
         self.is_true = topics.GROUND_TRUTH.name in chosen
         self.motion_topic = chosen[(topics.GROUND_TRUTH if self.is_true else topics.ODOM).name]
-        self._extent = extent = longest_flight(
-            bag, self.motion_topic, chosen.get(topics.MOTOR_FAILURE.name)
-        )
         scenario = conditions.scenario
+        simulated = scenario if self.is_true and conditions.simulator else None  # by ours
+        may_jump = conditions.journalled and not simulated
+        self._jumps = clock_jumps(bag, chosen[topics.JOURNAL.name]) if may_jump else {}
+        self._extent = extent = longest_flight(
+            bag, self.motion_topic, chosen.get(topics.MOTOR_FAILURE.name), self._jumps
+        )
+        self._journal_time = JournalTime()
+        if simulated and any(glitch.stamp for glitch in simulated.sensors.glitches):
+            self._journal_time = JournalTime((extent.start, round(NANOSECONDS / simulated.rate)))
+        self._restorations = deque(_restorations(simulated) if simulated else ())
         on_its_time = scenario is not None and 0 <= extent.start <= scenario.duration * NANOSECONDS
         self._origin = 0 if on_its_time else extent.start
         self.failures = [
             Failure(rotor=rotor, time=self._seconds(stamp))
             for rotor, stamp in extent.failures.items()
         ]
+        first = {failure.rotor: failure.time + INSTANT for failure in self.failures}
+        planned = flown_failures(simulated) if simulated else ()  # a rotor may fail again
+        self.failures += [each for each in planned if each.time > first.get(each.rotor, math.inf)]
         self.end = self._seconds(extent.end)
         self._journalled = conditions.journalled
         self._has_reference = topics.REFERENCE.name in chosen
@@ -77,16 +95,18 @@ class FlightStream:
         self._frame: str | None = None
         self._stamps: list[int] = []
         self._motion: list[messages.Numbers] = []
-        self._ticks = Signal(15, TICK_LASTS)
+        self._ticks = Signal(21, TICK_LASTS)
         self._commands = Signal(4, MESSAGE_LASTS)
         self._references = Signal(3, MESSAGE_LASTS)
-        self._statuses = Signal(3)
+        self._statuses = Signal(9)
         self._orders = Orders(scenario.reference if scenario else None)
         self._forget_rotors()
         self._changes: list[tuple[float, Mapping[str, Any]]] = []
+        self._noted: list[tuple[float, str, Any]] = []
+        self._offset = 0  # of the stamps from the motion's time
 
     def __iter__(self) -> Iterator[Stretch]:
-        clock = Clock(self._bag, self.motion_topic)
+        clock = Clock(self._bag, self.motion_topic, self._jumps)
         unusable: Counter[str] = Counter()
         reasons: dict[str, str] = {}
         for name, time_ns, data in self._bag.messages([self.motion_topic, *self._roles]):
@@ -96,7 +116,8 @@ class FlightStream:
                     if clock.flight < self._extent.number:
                         self._forget_rotors()
                     elif clock.flight == self._extent.number:
-                        self._frame = odometry.frame
+                        self._frame, self._offset = odometry.frame, clock.offset
+                        self._restore(odometry.stamp)
                         self._stamps.append(odometry.stamp)
                         self._motion.append(odometry.numbers)
                 elif clock.flight == self._extent.number:
@@ -141,8 +162,9 @@ class FlightStream:
 
     def _when(self, stamp: int, arrival: int) -> int:
         """A message's stamp, unless it has none or one from another clock than the motion's."""
-        trusted = self._frame is None or (stamp and abs(stamp - arrival) < SAME_CLOCK)
-        return stamp if trusted else arrival
+        time = stamp - self._offset
+        trusted = self._frame is None or (stamp and abs(time - arrival) < SAME_CLOCK)
+        return time if trusted else arrival
 
     def _forget_rotors(self) -> None:
         self._rotors = {topic: Signal(1) for topic in ROTOR_TOPICS}
@@ -151,11 +173,20 @@ class FlightStream:
     def _add_rotor(self, topic: topics.Topic, arrival: int, rotor: int) -> None:
         if not 0 <= rotor <= 4:
             raise InputError(f"there is no rotor {rotor}")
-        if rotor:
+        if rotor and topic == topics.DETECTED_FAULT and self._masks[topic] & mask_of([rotor]):
+            self._masks[topic] = mask_of([rotor])  # it remains, where another is taken back
+        elif rotor:
             self._masks[topic] |= mask_of([rotor])
         elif topic != topics.FAULT:  # an announced fault latches
             self._masks[topic] = 0
         self._rotors[topic].add(arrival, [self._masks[topic]])
+
+    def _restore(self, stamp: int) -> None:
+        """The simulator's topic has no word for one rotor of two that works again."""
+        while self._restorations and self._restorations[0][0] <= self._seconds(stamp) + INSTANT:
+            topic = topics.MOTOR_FAILURE
+            self._masks[topic] &= ~mask_of([self._restorations.popleft()[1]])
+            self._rotors[topic].add(stamp, [self._masks[topic]])
 
     def _add_status(self, stamp: int, status: messages.Status) -> None:
         values = status.values
@@ -164,22 +195,27 @@ class FlightStream:
         namespace = status.name.rpartition("/")[0]
         if self._shares_bag and f"{namespace}/rotor_commands" != self._commands_topic:
             return  # another vehicle's
-        failed, detected = (
+        masks = (
             mask_of(rotor for rotor in (1, 2, 3, 4) if str(rotor) in values.get(key, ""))
-            for key in ("failed_rotors", "detected_rotors")
+            for key in ("failed_rotors", "detected_rotors", "suspected_rotors")
         )
-        self._statuses.add(stamp, [MODE_NUMBERS[values["mode"]], failed, detected])
+        health, delay = _numbers(values.get("rotor_health"), 4), _numbers(values.get("loop_delay"))
+        self._statuses.add(stamp, [MODE_NUMBERS[values["mode"]], *masks, *health, *delay])
+        warnings = {key: text for key, text in values.items() if key.startswith(WARNING_KEY)}
+        self._noted.append((self._seconds(stamp), "warnings", warnings))
 
     def _add_page(self, page: journal.Page) -> None:
-        fields = ("actuators", "thrusts", "target", "attitude_error", "mode", "failed", "detected")
-        stamps = page.ticks["stamp"].tolist()
+        fields = ("actuators", "thrusts", "target", "attitude_error", *STATE)
+        stamps = self._journal_time.stamps(page)
         rows = np.column_stack([page.ticks[field] for field in fields])
         for stamp, row in zip(stamps, rows, strict=True):
             self._ticks.add(stamp, row)
         for tick, kind, value in page.events:
-            if kind == "parameters" and isinstance(value, dict):
-                for stamp in stamps[max(tick - page.first, 0) :][:1]:
+            for stamp in stamps[max(tick - page.first, 0) :][:1]:
+                if kind == "parameters" and isinstance(value, dict):
                     self._changes.append((self._seconds(stamp), value))
+                elif kind in NOTED:
+                    self._noted.append((self._seconds(stamp), kind, value))
 
     def _stretch(self, length: int) -> Stretch:
         stamps, motion = np.array(self._stamps[:length]), np.array(self._motion[:length])
@@ -220,9 +256,29 @@ class FlightStream:
             mode=np.nan_to_num(state[:, 0], nan=UNKNOWN_MODE).astype(np.int64),
             failed=_flags(state[:, 1]) | announced | detected,
             detected=detected,
+            suspected=_flags(state[:, 3]),
+            health=state[:, 4:8],
+            delay=state[:, 8],
         )
         changes, self._changes = self._changes, []
-        return Stretch(trace, turn.as_quat(), thrusts, disabled, changes)
+        noted, self._noted = self._noted, []
+        return Stretch(trace, turn.as_quat(), thrusts, disabled, changes, noted)
+
+
+def _restorations(scenario: Scenario) -> Iterator[tuple[float, int]]:
+    events = scenario.events()
+    failing = {(event.tick, event.rotor) for event in events if event.kind == "fail"}
+    for event in events:
+        is_whole = event.kind == "restore" and event.remaining == 1.0
+        if is_whole and (event.tick, event.rotor) not in failing:
+            yield event.tick / scenario.rate, event.rotor
+
+
+def _numbers(text: str | None, count: int = 1) -> list[float]:
+    with suppress(ValueError):
+        if len(numbers := [float(word) for word in (text or "").split()]) == count:
+            return numbers
+    return [math.nan] * count
 
 
 def _flags(masks: Array) -> np.ndarray:

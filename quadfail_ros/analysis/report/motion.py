@@ -5,18 +5,28 @@ from itertools import islice
 
 from quadfail_ros import messages
 from quadfail_ros.analysis.bags import BagReader
+from quadfail_ros.analysis.report.journal_time import Jumps
 from quadfail_ros.cdr import NANOSECONDS
 from quadfail_ros.control.pilot import TIME_JUMP, guard
+from quadfail_ros.control.pilot.movement import Movement
 from quadfail_ros.errors import InputError
 
 LONGEST_GAP = 60 * NANOSECONDS  # between two samples of one flight
 
 
 class Clock:
-    """Follows the stamps on one odometry topic, and puts other topics' messages on their time."""
+    """Follows the stamps on one odometry topic, and puts other topics' messages on their time.
 
-    def __init__(self, bag: BagReader, topic: str) -> None:
-        self.flight = 0  # how often time has jumped
+    As in the controller, a clock that jumps while the vehicle flies on does not end the flight.
+    `jumps` are those that a journal tells of.
+    """
+
+    def __init__(self, bag: BagReader, topic: str, jumps: Jumps | None = None) -> None:
+        self.flight = 0  # how often time has started again
+        self.offset = 0  # by which the stamps have jumped, in all, within this flight
+        self._jumps = jumps or {}
+        self._start = self._interval = 0
+        self._numbers: messages.Numbers = ()
         self._latest: int | None = None
         self._recorded = 0  # when the latest sample was
         stamps = {data[4:12] for _, _, data in islice(bag.messages([topic]), 10)}
@@ -29,12 +39,40 @@ class Clock:
         odometry = messages.decode_odometry(data)
         if self._unstamped:
             odometry = odometry._replace(stamp=time_ns)
-        if flaw := guard.flaw(odometry, self._latest):
+        if flaw := guard.flaw(odometry, None):
             raise InputError(flaw)
-        if self._latest is not None:
-            self.flight += not -TIME_JUMP <= odometry.stamp - self._latest <= LONGEST_GAP
-        self._latest, self._recorded = odometry.stamp, time_ns
+        if self._latest is None:
+            self._start = odometry.stamp
+        else:
+            gap = odometry.stamp - self.offset - self._latest
+            jump = self._jump(odometry, gap)
+            gap -= jump
+            if -TIME_JUMP <= gap <= 0:
+                raise InputError(guard.OLDER if gap else guard.REPEATED)
+            if 0 < gap <= LONGEST_GAP:
+                self.offset += jump
+                self._interval = gap if gap < TIME_JUMP else self._interval
+            else:
+                self.flight, self.offset, self._start = self.flight + 1, 0, odometry.stamp
+        if self.offset:
+            odometry = odometry._replace(stamp=odometry.stamp - self.offset)
+        self._latest, self._recorded, self._numbers = odometry.stamp, time_ns, odometry.numbers
         return odometry
+
+    def _jump(self, odometry: messages.Odometry, gap: int) -> int:
+        """How much of the time since the last sample is the clock's doing."""
+        usual = self._interval
+        if odometry.stamp in self._jumps or self.offset:
+            known = (0, -self.offset, *self._jumps.get(odometry.stamp, ()))
+            jump = min(known, key=lambda jump: abs(gap - jump - usual))
+            is_back = jump == -self.offset and abs(gap - jump - usual) < usual
+            if jump and gap > jump and (is_back or jump in self._jumps.get(odometry.stamp, ())):
+                return jump
+        if gap < -TIME_JUMP and usual and abs(odometry.stamp - self._start) > TIME_JUMP:
+            movement = Movement(self._numbers, odometry.numbers, "body")
+            if movement.pose_follows(usual) and movement.twist_follows(usual):
+                return gap - usual
+        return 0
 
     def arrival(self, time_ns: int) -> int:
         """A stamp that puts a message, recorded at this time, in force from the next sample.
@@ -55,9 +93,11 @@ class Extent:
     failures: dict[int, int] = field(default_factory=dict)  # when each rotor was first disabled
 
 
-def longest_flight(bag: BagReader, motion: str, motor_failure: str | None) -> Extent:
+def longest_flight(
+    bag: BagReader, motion: str, motor_failure: str | None, jumps: Jumps | None = None
+) -> Extent:
     """Survey the bag. A simulator that was reset, or a looped bag, puts several flights in one."""
-    clock = Clock(bag, motion)
+    clock = Clock(bag, motion, jumps)
     longest = extent = Extent(0, 0, 0)
     flaw = None
     disabled: set[int] = set()  # since the last sample

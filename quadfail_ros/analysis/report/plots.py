@@ -17,7 +17,7 @@ Plot = tuple[str, str, list[Line]]  # title, unit
 
 
 def of_flight(flight: Flight) -> list[Html | None]:
-    """The paper's plots, then height and tilt."""
+    """The paper's plots, then height and tilt, and what the controller measured of itself."""
     outline = flight.whole
     height = [
         Line("target", FAINT, *outline.curve("target", 2)),
@@ -30,6 +30,8 @@ def of_flight(flight: Flight) -> list[Html | None]:
         _rotors(outline),
         ("Height", "m", height),
         ("Tilt", "°", _lines(outline, "tilt")),
+        _health(outline),
+        ("Loop delay, as measured", "ms", _lines(outline, "delay")),
     ]
     return _charts(plots, _markers(flight), outline.span)
 
@@ -41,8 +43,11 @@ def of_ending(flight: Flight) -> list[Html | None]:
 
 
 def of_actuation(flight: Flight, outline: Outline) -> list[Html | None]:
-    """What the rotors were told and how the body turned, over an outline of the flight."""
-    return _charts([_rates(outline), _rotors(outline)], _markers(flight), outline.span)
+    """How the body turned, and the rotors' commands and health, over an outline of the flight."""
+    plots = [_rates(outline), _rotors(outline), _health(outline)]
+    if outline.has("health"):  # which leaves room beside it
+        plots.append(("Tilt", "°", _lines(outline, "tilt")))
+    return _charts(plots, _markers(flight), outline.span)
 
 
 def of_both(flights: Sequence[Flight], labels: Sequence[str]) -> list[Html | None]:
@@ -105,6 +110,10 @@ def _position(outline: Outline) -> Plot:
 
 def _rates(outline: Outline) -> Plot:
     return "Body rates", "rad/s", _lines(outline, "rates", ("roll", "pitch", "yaw"))
+
+
+def _health(outline: Outline) -> Plot:
+    return "Rotor health, where 1 is sound", "", _lines(outline, "health", ROTORS)
 
 
 def _rotors(outline: Outline) -> Plot:

@@ -70,7 +70,7 @@ def _frames(flight: Flight, glow: str) -> dict[str, Any]:
     thrusts = frames.samples("thrusts")
     # The simulator's word on what failed comes first; a real flight has only the controller's.
     kinds = ("failure",) if any(event.kind == "failure" for event in flight.events) else FAULTS
-    ends = "restoration" if kinds == ("failure",) else "reset"
+    ends = ("restoration",) if kinds == ("failure",) else ("reset", "take_back")
     return {
         "glow": glow,
         "rotors": rotors,
@@ -82,10 +82,12 @@ def _frames(flight: Flight, glow: str) -> dict[str, Any]:
         "orientation": _rows(frames.samples("orientation"), 3),
         "rates": _rows(frames.samples("rates"), 2),
         "effort": _rows(thrusts / (max(map(abs, airframe.thrust_limits)) if airframe else 1), 2),
+        "health": _rows(frames.samples("health"), 2),
+        "suspected": (frames.samples("suspected") @ (1, 2, 4, 8)).astype(int).tolist(),
         "changes": [
             {"time": event.time, "rotor": event.rotor, "dead": event.kind in kinds}
             for event in flight.events
-            if event.kind in (*kinds, ends)
+            if event.kind in (*kinds, *ends)
         ],
     }
 

@@ -5,7 +5,7 @@
 const { flights, modes, start, end } = JSON.parse(document.getElementById("flights").textContent);
 const [play, slider, speed, clock] = ["play", "time", "speed", "clock"].map((id) => document.getElementById(id));
 const tracks = [...document.querySelectorAll(".track")];
-const INK = "#e2e8f0", FAINT = "#8392ab", GRID = "#22304a", DEAD = "#f87171";
+const INK = "#e2e8f0", FAINT = "#8392ab", GRID = "#22304a", DEAD = "#f87171", SUSPECT = "#fbbf24";
 const view = { azimuth: -1.0, elevation: 0.42, zoom: 1 };
 let time = start, playing = false;
 
@@ -47,6 +47,8 @@ function sample(flight, time) {
     orientation: scale(turn, 1 / Math.hypot(...turn)),
     target: flight.target[i],
     effort: flight.effort[i],
+    health: flight.health[i],
+    suspected: flight.suspected[i],
     spin: Math.hypot(...flight.rates[i]),
     mode: modes[flight.mode[i]],
     dead,
@@ -166,7 +168,8 @@ function drawVehicle(camera, flight, now, magnify, detailed) {
   const depth = (rotor) => dot(place(rotor), camera.back);
   for (const hub of [...flight.rotors].sort((a, b) => depth(a) - depth(b))) {
     const index = flight.rotors.indexOf(hub), dead = now.dead.has(index + 1);
-    const colour = dead ? DEAD : flight.glow;
+    const suspected = (now.suspected >> index) & 1;
+    const colour = suspected ? SUSPECT : dead ? DEAD : flight.glow;
     const above = (height) => add(hub, [0, 0, height * flight.arm]);
     const rim = Array.from({ length: 33 }, (_, n) => {
       const angle = (n * Math.PI) / 16;
@@ -178,7 +181,12 @@ function drawVehicle(camera, flight, now, magnify, detailed) {
     if (now.effort && !dead) {
       camera.line([place(above(0.1)), place(above(0.1 + 1.1 * now.effort[index]))], "#fde68a", { width: 3 });
     }
-    camera.text(index + 1, add(camera.project(place(scale(hub, 1.72))), [0, 4]), dead ? DEAD : FAINT);
+    const label = add(camera.project(place(scale(hub, 1.72))), [0, 4]);
+    const ink = dead || suspected ? colour : FAINT;
+    camera.text(index + 1, label, ink);
+    if (now.health && (suspected || now.health[index] < 0.9)) {
+      camera.text(`${Math.round(100 * now.health[index])}%${suspected ? "?" : ""}`, add(label, [0, 14]), ink);
+    }
   }
   const hull = [[0.42, 0], [0.2, 0.17], [-0.26, 0.17], [-0.26, -0.17], [0.2, -0.17], [0.42, 0]];
   camera.line(hull.map(([x, y]) => place(scale([x, y, 0], flight.arm))), INK, { width: thick, fill: 1 });
