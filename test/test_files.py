@@ -125,11 +125,11 @@ SCENARIO_MISTAKES = [
 ]
 CAMPAIGN_MISTAKES = [
     ("flights:", "fligths:", "Did you mean 'flights'?"),
-    ("flights: 1000", "flights: 500000", "flights: 500000 for each of 6 cases passes the limit"),
+    ("flights: 1000", "flights: 500000", "flights: 500000 for each of 8 cases passes the limit"),
     ("law: [robust, paper]", f"law: [paper]\n  seed: {list(range(200))}", "limit of 500"),
     ("[robust, paper]", "[robsut, paper]", "law: unknown value 'robsut'. Did you mean 'robust'?"),
     ("[robust, paper]", "[paper, paper]", "sweep.law: lists 'paper' twice"),
-    ("[hummingbird, racer, cutler]", "[]", "sweep.airframe: the list is empty"),
+    ("[hummingbird, racer, h250, cutler]", "[]", "sweep.airframe: the list is empty"),
     ("start.attitude", "start.atitude", "start.atitude: unknown key. Did you mean 'attitude'?"),
     ("[1, 2, 3, 4]", "[1, 2, 3, 5]", "failures[1].rotor: must be at most 4"),
     ("[10, 10, 5]", "[10, 10, 500]", "start.angular_velocity[3]: must be at most 200"),
