@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from quadfail_ros.airframe import Triple
-from quadfail_ros.errors import InputError
+from quadfail_ros.errors import InputError, RunError
 from quadfail_ros.sim.gazebo.installations import Installation
 from quadfail_ros.sim.gazebo.plugin import LIBRARY
 from quadfail_ros.sim.gazebo.server import Server
@@ -91,9 +91,9 @@ class GazeboPlant:
         if not report:
             raise self._server.ended()
         if len(report) != REPORT.size or REPORT.unpack(report)[0] != LINK_VERSION:
-            raise self._server.failure(
-                "loaded the rotor plugin of another quadfail_ros version. Give the plugin's "
-                f'filename as "{LIBRARY}", with no folder, and this version\'s is built and used'
+            raise RunError(
+                "Gazebo loaded the rotor plugin of another quadfail_ros version. Give the plugin's "
+                f"filename as {LIBRARY}, with no folder, and this version's is built and used."
             )
         _, frame, self._step, *reading = REPORT.unpack(report)
         if frame != self._frame:
