@@ -270,6 +270,32 @@ def test_latched_faults_and_slow_odometry_on_the_wall_clock(tmp_path):
         them.until(lambda: len(them.stamps) > seen + 100)
 
 
+def test_a_wall_clock_that_jumps_after_take_off_stops_no_motor(tmp_path):
+    arguments = ("-p", "start_on_ground:=true", "-p", "detect_faults:=false")
+    with stranger(tmp_path, *arguments) as them:
+
+        def sense(height, error=0.0):
+            stamp, still = time.time_ns() + round(error * 1e9), (0, 0, 0)
+            sample = messages.Odometry(stamp, "", "", (0, 0, height), messages.LEVEL, still, still)
+            them.publish(topics.ODOM, messages.encode_odometry(sample))
+            time.sleep(0.004)
+            while them.spinner.spin_once(0.0):
+                pass
+
+        them.until(lambda: sense(0.0) or them.stamps)
+        assert them.request("take_off").success
+        them.until(lambda: sense(0.5) or any(them.commands[them.stamps[-1]]))
+        them.tell(topics.FAULT, messages.encode_int32(2))
+        for error, samples in [(0, 150), (-0.3, 1), (0, 20), (0.3, 1), (0.25, 20), (-9, 20)]:
+            for _ in range(samples):
+                sense(0.5, error)
+        assert them.count("time_jumps") >= 2
+        assert them.statuses[-1].values["failed_rotors"] == "2"
+        modes = [status.values["mode"] for status in them.statuses]
+        assert "grounded" not in modes[modes.index("take_off") :]
+        assert "are reset" not in them.log
+
+
 def test_a_simulator_with_no_clock_may_pause_and_its_flight_still_repeats(tmp_path):
     with stranger(tmp_path, "-p", "odometry_timeout:=5") as them:
 

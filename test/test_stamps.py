@@ -209,7 +209,16 @@ def test_the_timer_follows_the_clock_through_a_jump(jump, jumping, clock_first, 
                 timer.hear_sample(schedule, now)
             assert timer.wait(now, False, 250 * MILLISECOND) != 0
     timer.hear_clock(clock + 4 * TICK, now)
-    assert timer.follows_clock and timer.present(now) == stamp + 4 * TICK
+    assert timer.follows_clock and 4 * TICK <= timer.present(now) - stamp <= 5 * TICK
+
+
+def test_a_clock_first_heard_just_after_the_sample_makes_each_tick_due():
+    timer, schedule = Timer(), Schedule(500.0, 0)
+    schedule.take(triggered=True)
+    timer.hear_sample(schedule, 0)
+    for clock in range(TICK, 5 * TICK, TICK):
+        timer.hear_clock(clock, 0)
+        assert timer.present(0) == schedule.take() == clock
 
 
 def reported(vehicle, folder, without=None):

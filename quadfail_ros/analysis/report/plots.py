@@ -31,7 +31,7 @@ def of_flight(flight: Flight) -> list[Html | None]:
         ("Height", "m", height),
         ("Tilt", "°", _lines(outline, "tilt")),
         _health(outline),
-        ("Loop delay, as measured", "ms", _lines(outline, "delay")),
+        _delay(outline),
     ]
     return _charts(plots, _markers(flight), outline.span)
 
@@ -114,6 +114,11 @@ def _rates(outline: Outline) -> Plot:
 
 def _health(outline: Outline) -> Plot:
     return "Rotor health, where 1 is sound", "", _lines(outline, "health", ROTORS)
+
+
+def _delay(outline: Outline) -> Plot:
+    floor = [Line("", FAINT, np.array(outline.span), np.zeros(2))] if outline.has("delay") else []
+    return "Loop delay, as measured", "ms", [*floor, *_lines(outline, "delay")]
 
 
 def _rotors(outline: Outline) -> Plot:

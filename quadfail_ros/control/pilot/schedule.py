@@ -132,6 +132,10 @@ class Timer:
             self._skew = 0
         if self._schedule and abs(clock + self._skew - self._schedule.newest) < SAME_CLOCK:
             self._follows_clock = True
+            # Odometry that came first may be a long way late. A tick or two is /clock moving on.
+            ahead = clock + self._skew - self._schedule.newest
+            if self._latency is None:
+                self._latency = ahead if ahead > 2 * self._schedule.period else 0
 
     def hear_sample(self, schedule: Schedule, now: int) -> None:
         stamp, self._sample_heard = schedule.newest, now

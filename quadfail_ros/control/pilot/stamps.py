@@ -36,7 +36,7 @@ class Stamps:
     def __init__(self, first: Sample, schedule: Schedule) -> None:
         self._first, self._schedule = first, schedule
         self._recent = deque([first.numbers], maxlen=REMEMBERED)
-        self._after_leap = first.numbers  # the sample with which time last leapt ahead
+        self._leapt = False  # whether time leapt ahead with the last sample
         self._doubted = False  # whether the last sample was dropped, or its clock stood still
         self._former_offset = 0
 
@@ -73,11 +73,10 @@ class Stamps:
                 verdict = self._ahead(gap, passed, movement)
             else:
                 verdict = self._behind(sample, gap, movement)
-            if gap > TIME_JUMP:
-                self._after_leap = sample.numbers
         self._doubted = verdict.flaw is not None or gap == 0
         if not verdict.flaw:
             self._recent.append(sample.numbers)
+            self._leapt = gap > TIME_JUMP
         return verdict
 
     def in_flight_time(self, stamp: int) -> int:
@@ -92,7 +91,7 @@ class Stamps:
             return not movement.pose_follows(self._ticked())
         # Time is back at the start, where the vehicle may be already: parked, or unmoved. A
         # simulator may have stood still before its reset, so the ticks since then excuse nothing.
-        starts = (self._first.numbers, self._after_leap)
+        starts = [self._first.numbers, *[self._recent[-1]] * self._leapt]
         return (
             (not flying and abs(since_start) < TIME_JUMP)
             or (since_start <= 0 and any(is_same(sample.numbers, start) for start in starts))
