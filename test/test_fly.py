@@ -78,7 +78,7 @@ def test_runs_at_once_repeat_each_other_and_a_run_without_ros(tmp_path):
 
 
 @pytest.mark.parametrize("how", [pytest.param([], marks=needs_ros), ["--no-ros"]])
-def test_wrong_stamps_change_nothing_and_stop_stops(how, tmp_path):
+def test_wrong_stamps_change_nothing_and_stop_stops(how, tmp_path, capsys):
     flown = [each.replace("0.1}]", "0.1}, {action: stop, time: 2.9}]") for each in BUSY]
     glitches = [
         "{time: 0.8, stamp: -0.3}",
@@ -88,7 +88,8 @@ def test_wrong_stamps_change_nothing_and_stop_stops(how, tmp_path):
         "{time: 2.5, stamp: -1.25, samples: all}",
     ]
     spoilt = (*flown, f"sensors.glitches=[{', '.join(glitches)}]")
-    run(*FLY, "hover_failure", *settings(*spoilt), *how, "--out", tmp_path / "spoilt")
+    out = str(tmp_path / "spoilt")
+    assert main(["fly", "hover_failure", *settings(*spoilt), *how, "--out", out]) == 0
     main(["fly", "hover_failure", *settings(*flown), "--no-ros", "--out", str(tmp_path / "clean")])
 
     ours, clean = (commands(tmp_path / name)[:, 1:] for name in ("spoilt", "clean"))
@@ -101,7 +102,9 @@ def test_wrong_stamps_change_nothing_and_stop_stops(how, tmp_path):
     jumps = [event["time"] for event in events if event["kind"] == "clock_jump"]
     assert jumps == [0.8, 0.802, 1.0, 1.002, 1.2, 1.202, 1.5, 2.5]
     assert (2.9, "stop") in [(event["time"], event["kind"]) for event in events]
-    assert run(*QUADFAIL, "replay", tmp_path / "spoilt").startswith("All 1500 commands")
+    capsys.readouterr()
+    assert main(["replay", out]) == 0
+    assert capsys.readouterr().out.startswith("All 1500 commands")
 
 
 def test_a_flight_is_the_one_that_campaigns_fly(tmp_path):

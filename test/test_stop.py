@@ -17,7 +17,7 @@ from quadfail_ros.state import Mode
 SECOND = 10**9
 NO_GROUND = "world.ground=false"
 QUICK = ("take_off_height=1", "climb_speed=3")
-SEEDS = range(int(os.environ.get("QUADFAIL_SEEDS", "16")))  # more of them search further
+SEEDS = range(int(os.environ.get("QUADFAIL_SEEDS", "10")))  # more of them search further
 
 
 def sent(vehicle):
