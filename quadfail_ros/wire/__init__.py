@@ -1,0 +1,1 @@
+"""How things look outside: topics, messages, their CDR bytes and the journal. No ROS."""
