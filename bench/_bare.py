@@ -12,7 +12,7 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 
 from bench._watched import watching
-from quadfail_ros.messages import ROTOR_NAMES
+from quadfail_ros.wire.messages import ROTOR_NAMES
 
 
 def main(on_timer: bool) -> None:

@@ -17,8 +17,8 @@ from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 
 from bench._samples import TICK
-from quadfail_ros import messages
 from quadfail_ros.nodes.spin import Spinner
+from quadfail_ros.wire import messages
 
 PATIENCE = 120.0  # s
 

@@ -8,13 +8,14 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from quadfail_ros import FlightController, messages, topics
-from quadfail_ros.control.pilot import Pilot
+from quadfail_ros import FlightController
+from quadfail_ros.pilot import Pilot
 from quadfail_ros.sim.plant import BuiltinPlant, PlantSetup
 from quadfail_ros.sim.scenario import REALISTIC_SENSORS
 from quadfail_ros.sim.scenario_file import load_scenario
 from quadfail_ros.sim.sensors import Sensors
-from quadfail_ros.topics import Topic
+from quadfail_ros.wire import messages, topics
+from quadfail_ros.wire.topics import Topic
 
 TICK = 2_000_000  # ns
 FAILURE = 1000  # the tick at which rotor 4 fails

@@ -16,7 +16,7 @@ import numpy as np
 from bench._peer import as_message, peer_of
 from bench._samples import TICK, samples
 from bench.table import Row
-from quadfail_ros import messages
+from quadfail_ros.wire import messages
 
 CONTROLLER = ("quadfail_ros.nodes.controller_node",)
 ECHO, TIMER = ("bench._bare", "echo"), ("bench._bare", "timer")

@@ -14,7 +14,7 @@ from bench._samples import samples
 from bench.table import Row
 from quadfail_ros.analysis.bags import BagWriter
 from quadfail_ros.sim.recording import in_root_namespace
-from quadfail_ros.topics import Topic
+from quadfail_ros.wire.topics import Topic
 
 FLAT = 1.1
 

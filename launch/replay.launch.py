@@ -11,14 +11,14 @@ from launch.actions import ExecuteProcess, RegisterEventHandler
 from launch.event_handlers import OnProcessIO
 
 from launch import LaunchDescription
-from quadfail_ros import messages, resources, topics
+from quadfail_ros import resources
 from quadfail_ros.analysis.bags import BagReader, TopicChoice, select_topics
-from quadfail_ros.control import journal
 from quadfail_ros.errors import InputError
 from quadfail_ros.files.limits import MAX_FLIGHT_SECONDS
 from quadfail_ros.files.writer import to_yaml
 from quadfail_ros.nodes import processes
 from quadfail_ros.nodes.launching import LOCAL_ARGUMENT, Launch, describe, ending, logger
+from quadfail_ros.wire import journal, messages, topics
 
 ARGUMENTS = {
     "bag": (None, "A bag's folder, or the output folder of `quadfail fly`."),

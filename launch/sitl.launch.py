@@ -6,9 +6,9 @@ from pathlib import Path
 from launch import LaunchDescription
 from quadfail_ros import resources
 from quadfail_ros.errors import InputError
+from quadfail_ros.files.outputs import new_output_folder
 from quadfail_ros.nodes import processes
 from quadfail_ros.nodes.launching import FLAGS, LOCAL_ARGUMENT, Launch, describe, logger
-from quadfail_ros.outputs import new_output_folder
 from quadfail_ros.sim import simulators
 from quadfail_ros.sim.pacing import parse_speed
 from quadfail_ros.sim.scenario_file import load_scenario, scenario_to_yaml

@@ -1,7 +1,10 @@
 """Keep a quadrotor flying after it loses a rotor. Importable without ROS."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from quadfail_ros.moved import OldNames
 
 if TYPE_CHECKING:
     from quadfail_ros.airframe import Airframe
@@ -12,6 +15,8 @@ if TYPE_CHECKING:
 __all__ = ["Airframe", "Command", "FlightController", "InputError", "Mode", "Reference", "State"]
 
 _HOMES = {"Airframe": "airframe", "FlightController": "control.controller", "InputError": "errors"}
+
+sys.meta_path.insert(0, OldNames)
 
 
 def __getattr__(name: str) -> Any:

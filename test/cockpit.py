@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from quadfail_ros import messages, topics
 from quadfail_ros.analysis.bags import BagReader, BagWriter
 from quadfail_ros.analysis.replay import replay
-from quadfail_ros.control import journal
-from quadfail_ros.control.pilot import Pilot
+from quadfail_ros.pilot import Pilot
 from quadfail_ros.sim.plant import BuiltinPlant, PlantSetup
 from quadfail_ros.sim.scenario_file import load_scenario
 from quadfail_ros.sim.sensors import Sensors
+from quadfail_ros.wire import journal, messages, topics
 
 TICK = 2_000_000  # ns
 

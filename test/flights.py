@@ -14,10 +14,11 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from quadfail_ros import messages
 from quadfail_ros.analysis.bags import BagReader
+from quadfail_ros.wire import messages
 
 CHECKOUT = Path(__file__).resolve().parents[1]
+RELEASED = CHECKOUT / "test" / "released" / "79f4567"
 QUADFAIL = [sys.executable, "-m", "quadfail_ros.cli"]
 PATIENCE = 600.0  # s: a first start compiles, perhaps on a loaded machine
 

@@ -3,9 +3,9 @@
 import json
 import math
 
-from quadfail_ros import messages, topics
 from quadfail_ros.analysis.bags import BagReader, BagWriter
 from quadfail_ros.cli.main import main
+from quadfail_ros.wire import messages, topics
 
 SECOND = 10**9
 WALL_CLOCK = 1_700_000_000 * SECOND

@@ -17,12 +17,12 @@ from rclpy.parameter import Parameter, parameter_value_to_python  # noqa: E402
 from rclpy.signals import SignalHandlerOptions  # noqa: E402
 from std_srvs.srv import Trigger  # noqa: E402
 
-from quadfail_ros import messages, topics  # noqa: E402
 from quadfail_ros.nodes.ros import message_type, qos  # noqa: E402
 from quadfail_ros.nodes.spin import Spinner  # noqa: E402
 from quadfail_ros.sim.plant import BuiltinPlant, PlantSetup  # noqa: E402
 from quadfail_ros.sim.scenario_file import load_scenario  # noqa: E402
 from quadfail_ros.sim.sensors import Sensors  # noqa: E402
+from quadfail_ros.wire import messages, topics  # noqa: E402
 
 TICK = 2_000_000  # ns
 PATIENCE = 60.0  # s

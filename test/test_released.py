@@ -12,12 +12,12 @@ import yaml
 from cockpit import Cockpit, write_bag
 
 import quadfail_ros
-from quadfail_ros import Airframe, FlightController, messages, topics
+from quadfail_ros import Airframe, FlightController
 from quadfail_ros.analysis.bags import BagReader
 from quadfail_ros.analysis.report.flight import read_flight
 from quadfail_ros.cli.main import main
-from quadfail_ros.control import journal
 from quadfail_ros.sim.campaign.rows import code_digest
+from quadfail_ros.wire import journal, messages, topics
 
 RELEASED = Path(__file__).parent / "released" / "79f4567"
 CHANGED = "The robust law has changed since this bag was recorded"

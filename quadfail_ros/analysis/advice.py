@@ -8,7 +8,7 @@ from quadfail_ros.airframe import ROTORS, Airframe, FixedPitch
 from quadfail_ros.control.equilibrium import spinning_hover
 from quadfail_ros.control.parameters import PARAMETERS
 from quadfail_ros.control.theorems import least_alpha, least_attitude_gain
-from quadfail_ros.sim.causes import DETECTION, PAPER_LAW, arm_of, stronger
+from quadfail_ros.sim.causes import DETECTION, OFF_CENTRE, PAPER_LAW, arm_of, stronger  # noqa: F401
 from quadfail_ros.sim.survival import RotorLoss, Trial
 
 GOOD_MARGIN = 0.15  # of thrust: what a battery's sag, or an error in the file, can take away

@@ -15,8 +15,8 @@ from tqdm import tqdm
 
 from quadfail_ros.cli.supervisor import Supervisor
 from quadfail_ros.errors import InputError, RunError
+from quadfail_ros.files.outputs import new_output_folder
 from quadfail_ros.nodes import domain, processes
-from quadfail_ros.outputs import new_output_folder
 from quadfail_ros.sim import simulators
 from quadfail_ros.sim.scenario import Scenario
 from quadfail_ros.sim.scenario_file import scenario_to_yaml
@@ -167,9 +167,9 @@ def _until_signalled() -> Iterator[Callable[[], bool]]:
 
 def _save_bag(folder: Path) -> bool:
     """Give a bag whose writer was killed its index and metadata. Says whether there is a bag."""
-    from quadfail_ros import topics
     from quadfail_ros.analysis.bags import BagReader, BagWriter
     from quadfail_ros.sim.recording import in_root_namespace
+    from quadfail_ros.wire import topics
 
     if (folder / "metadata.yaml").exists():
         return True

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from quadfail_ros.cli.bag_options import add_bag_arguments, topic_choice
 from quadfail_ros.errors import InputError
-from quadfail_ros.outputs import new_output_folder
+from quadfail_ros.files.outputs import new_output_folder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

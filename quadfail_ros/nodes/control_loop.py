@@ -11,17 +11,17 @@ from typing import Any
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
-from quadfail_ros import messages, topics
-from quadfail_ros.cdr import NANOSECONDS
 from quadfail_ros.control.controller import warm_up
-from quadfail_ros.control.pilot import Pilot
-from quadfail_ros.control.pilot.schedule import MILLISECOND, Timer
 from quadfail_ros.errors import InputError
-from quadfail_ros.messages import OK, WARN
 from quadfail_ros.nodes.ros import message_type, qos
 from quadfail_ros.nodes.spin import Spinner
 from quadfail_ros.nodes.tuning import Settings, Tuning
-from quadfail_ros.topics import Topic
+from quadfail_ros.pilot import Pilot
+from quadfail_ros.pilot.schedule import MILLISECOND, Timer
+from quadfail_ros.wire import messages, topics
+from quadfail_ros.wire.cdr import NANOSECONDS
+from quadfail_ros.wire.messages import OK, WARN
+from quadfail_ros.wire.topics import Topic
 
 MICROSECOND = 1_000
 WATCH_PERIOD = 50 * MILLISECOND

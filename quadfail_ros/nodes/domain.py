@@ -7,8 +7,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from quadfail_ros import topics
 from quadfail_ros.errors import InputError, RunError
+from quadfail_ros.wire import topics
 
 PRIVATE_DOMAINS = range(101, 50, -1)  # above 101, DDS's ports run into the ephemeral ones
 HIGHEST_DOMAIN = 232

@@ -12,12 +12,12 @@ from rclpy.node import Node
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from quadfail_ros import messages
 from quadfail_ros.airframe import Airframe
-from quadfail_ros.cdr import NANOSECONDS, Writer
-from quadfail_ros.control.journal import Page
 from quadfail_ros.nodes.ros import message_type, qos
-from quadfail_ros.topics import Topic
+from quadfail_ros.wire import messages
+from quadfail_ros.wire.cdr import NANOSECONDS, Writer
+from quadfail_ros.wire.journal import Page
+from quadfail_ros.wire.topics import Topic
 
 PATH = Topic("path", "nav_msgs/msg/Path")
 MARKERS = Topic("markers", "visualization_msgs/msg/MarkerArray")

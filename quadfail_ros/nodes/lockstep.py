@@ -8,15 +8,14 @@ from typing import Any
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
-from quadfail_ros import messages, topics
-from quadfail_ros.control import journal
 from quadfail_ros.control.parameters import DEFAULT_RATE
 from quadfail_ros.errors import InputError, RunError
 from quadfail_ros.files.airframe import parse_airframe
 from quadfail_ros.nodes.ros import message_type, qos
 from quadfail_ros.nodes.spin import Spinner
 from quadfail_ros.sim.scenario import Scenario
-from quadfail_ros.topics import Topic
+from quadfail_ros.wire import journal, messages, topics
+from quadfail_ros.wire.topics import Topic
 
 RETRY_PERIOD = 0.2  # s without an answer, after which a message is sent again
 PATIENCE = 5.0  # s of waiting, after which the log says what for

@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import Any
 
 from quadfail_ros.errors import InputError, RunError
-from quadfail_ros.topics import Topic
+from quadfail_ros.wire.topics import Topic
 
 _DISCOVERY_SETTINGS = (
     "ROS_AUTOMATIC_DISCOVERY_RANGE",

@@ -11,7 +11,6 @@ from typing import Any
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
-from quadfail_ros import messages, topics
 from quadfail_ros.errors import InputError
 from quadfail_ros.nodes import processes
 from quadfail_ros.nodes.live_view import LiveView, body_frame
@@ -22,7 +21,8 @@ from quadfail_ros.sim.pacing import Pacer
 from quadfail_ros.sim.recording import Bag, Recorder
 from quadfail_ros.sim.scenario_file import load_scenario
 from quadfail_ros.sim.simulation import Simulation
-from quadfail_ros.topics import Topic
+from quadfail_ros.wire import messages, topics
+from quadfail_ros.wire.topics import Topic
 
 PARAMETERS: dict[str, tuple[Any, str]] = {
     "scenario": ("hover_failure", "A shipped scenario's name, or a path."),

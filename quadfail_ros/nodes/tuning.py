@@ -12,12 +12,12 @@ from rclpy.parameter import parameter_value_to_python
 
 from quadfail_ros.airframe import Airframe
 from quadfail_ros.control.parameters import PARAMETERS, Parameter, unknown_parameter
-from quadfail_ros.control.pilot import Pilot
 from quadfail_ros.errors import InputError
 from quadfail_ros.files.airframe import load_airframe
-from quadfail_ros.messages import OK, WARN
 from quadfail_ros.nodes.declarations import DEFAULT_AIRFRAME, FILES
+from quadfail_ros.pilot import Pilot
 from quadfail_ros.references import Trajectory
+from quadfail_ros.wire.messages import OK, WARN
 
 SIM_TIME = Parameter("use_sim_time", "", False)
 

@@ -8,13 +8,13 @@ from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
-from quadfail_ros import messages, topics
 from quadfail_ros.airframe import ROTORS, Airframe
 from quadfail_ros.errors import InputError
 from quadfail_ros.nodes.ros import message_type, qos, run_node
+from quadfail_ros.wire import messages, topics
 
 if TYPE_CHECKING:
-    from quadfail_ros.control.journal import Page
+    from quadfail_ros.wire.journal import Page
 
 
 def main(args: Sequence[str] | None = None) -> int:
@@ -62,8 +62,8 @@ class _Vehicle:
         self.page: Page | None = None
 
     def read_journal(self, data: bytes) -> None:
-        from quadfail_ros.control import journal
         from quadfail_ros.files.airframe import parse_airframe
+        from quadfail_ros.wire import journal
 
         page = self.page = journal.decode(messages.decode_string(data))
         if page.checkpoint and self.airframe is None:

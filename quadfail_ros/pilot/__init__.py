@@ -4,8 +4,8 @@
 `Executive` does what the journal says, and so is all that a replay needs.
 """
 
-from quadfail_ros.control.pilot.executive import Executive
-from quadfail_ros.control.pilot.guard import TIME_JUMP
-from quadfail_ros.control.pilot.pilot import Pilot
+from quadfail_ros.pilot.executive import Executive
+from quadfail_ros.pilot.guard import TIME_JUMP
+from quadfail_ros.pilot.pilot import Pilot
 
 __all__ = ["TIME_JUMP", "Executive", "Pilot"]

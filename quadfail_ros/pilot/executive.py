@@ -5,18 +5,18 @@ from contextlib import suppress
 from typing import Any, Self
 
 from quadfail_ros.airframe import Airframe
-from quadfail_ros.cdr import NANOSECONDS
 from quadfail_ros.control.controller import FlightController
-from quadfail_ros.control.journal import LAW_REVISION, Sample, law_revision
-from quadfail_ros.control.pilot.movement import turned
-from quadfail_ros.control.pilot.setpoints import Setpoints
 from quadfail_ros.errors import InputError
 from quadfail_ros.files.airframe import airframe_to_mapping, parse_airframe
 from quadfail_ros.files.field import Field
 from quadfail_ros.files.reference import parse_reference, reference_to_mapping
-from quadfail_ros.messages import state_from_numbers
+from quadfail_ros.pilot.movement import turned
+from quadfail_ros.pilot.setpoints import Setpoints
 from quadfail_ros.references import Trajectory
 from quadfail_ros.state import Command, Mode, State
+from quadfail_ros.wire.cdr import NANOSECONDS
+from quadfail_ros.wire.journal import LAW_REVISION, Sample, law_revision
+from quadfail_ros.wire.messages import state_from_numbers
 
 
 class Executive:

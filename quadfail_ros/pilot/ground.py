@@ -2,7 +2,7 @@
 
 import math
 
-from quadfail_ros.messages import Odometry
+from quadfail_ros.wire.messages import Odometry
 
 AIRBORNE_SPIN = 5.0  # rad/s
 AIRBORNE_HEIGHT = 0.3  # m

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from quadfail_ros.cdr import NANOSECONDS
-from quadfail_ros.control.journal import Sample
-from quadfail_ros.control.pilot.setpoints import FARTHEST
-from quadfail_ros.messages import Odometry, state_from_numbers
+from quadfail_ros.pilot.setpoints import FARTHEST
 from quadfail_ros.state import Array
+from quadfail_ros.wire.cdr import NANOSECONDS
+from quadfail_ros.wire.journal import Sample
+from quadfail_ros.wire.messages import Odometry, state_from_numbers
 
 TIME_JUMP = 200_000_000  # ns: a stamp older than the last by more than this may start a new flight
 LAST_STAMP = (2**31 - 86_400) * NANOSECONDS  # later ticks would not fit in a message

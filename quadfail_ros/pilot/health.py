@@ -3,10 +3,10 @@
 import time
 from collections.abc import Callable, Mapping
 
-from quadfail_ros.cdr import NANOSECONDS
 from quadfail_ros.control.controller import FlightController
-from quadfail_ros.messages import OK, WARN, Status
 from quadfail_ros.state import Command
+from quadfail_ros.wire.cdr import NANOSECONDS
+from quadfail_ros.wire.messages import OK, WARN, Status
 
 Log = Callable[[int, str], object]
 """Takes a level, which is OK, WARN or ERROR, and a line."""

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from transforms3d.axangles import axangle2mat
 
-from quadfail_ros.cdr import NANOSECONDS
-from quadfail_ros.messages import Numbers, state_from_numbers
 from quadfail_ros.state import Array
+from quadfail_ros.wire.cdr import NANOSECONDS
+from quadfail_ros.wire.messages import Numbers, state_from_numbers
 
 # What two samples of the same instant may differ by, well beyond any usable odometry's noise.
 POSITION, ATTITUDE, VELOCITY, RATE = 0.15, 0.25, 0.5, 5.0  # m, rad, m/s, rad/s

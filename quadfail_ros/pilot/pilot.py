@@ -3,21 +3,22 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from quadfail_ros import messages, topics
 from quadfail_ros.airframe import Airframe
-from quadfail_ros.cdr import NANOSECONDS
 from quadfail_ros.control.faults import flyable, mask_of
-from quadfail_ros.control.journal import PageWriter, Sample
-from quadfail_ros.control.pilot import ground, guard, setpoints
-from quadfail_ros.control.pilot.executive import Executive
-from quadfail_ros.control.pilot.health import Health, Log
-from quadfail_ros.control.pilot.schedule import Schedule
-from quadfail_ros.control.pilot.stamps import NEW_FLIGHT, Stamps
 from quadfail_ros.errors import InputError
-from quadfail_ros.messages import ERROR, OK, WARN
+from quadfail_ros.pilot import ground, guard, setpoints
+from quadfail_ros.pilot.executive import Executive
+from quadfail_ros.pilot.ground import AIRBORNE_HEIGHT, AIRBORNE_SPIN  # noqa: F401  (released here)
+from quadfail_ros.pilot.health import Health, Log
+from quadfail_ros.pilot.schedule import Schedule
+from quadfail_ros.pilot.stamps import NEW_FLIGHT, Stamps
 from quadfail_ros.references import Trajectory
 from quadfail_ros.state import Command, Mode
-from quadfail_ros.topics import Topic
+from quadfail_ros.wire import messages, topics
+from quadfail_ros.wire.cdr import NANOSECONDS
+from quadfail_ros.wire.journal import PageWriter, Sample
+from quadfail_ros.wire.messages import ERROR, OK, WARN
+from quadfail_ros.wire.topics import Topic
 
 Rotors = tuple[int, ...]
 

@@ -5,7 +5,7 @@ All times are in nanoseconds.
 
 from collections import deque
 
-from quadfail_ros.cdr import NANOSECONDS
+from quadfail_ros.wire.cdr import NANOSECONDS
 
 MILLISECOND = 1_000_000
 LONGEST_CATCH_UP = 500 * MILLISECOND  # of missed ticks; more than this are skipped

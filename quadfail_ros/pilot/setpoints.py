@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from quadfail_ros import messages
-from quadfail_ros.cdr import NANOSECONDS
 from quadfail_ros.errors import InputError
 from quadfail_ros.references import Trajectory
 from quadfail_ros.state import Array, Reference
+from quadfail_ros.wire import messages
+from quadfail_ros.wire.cdr import NANOSECONDS
 
 FARTHEST = 1e8  # m, which leaves room for UTM coordinates
 FASTEST = 50.0  # m/s

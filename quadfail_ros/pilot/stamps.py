@@ -10,11 +10,11 @@ All times are in nanoseconds.
 from collections import deque
 from typing import NamedTuple
 
-from quadfail_ros.cdr import NANOSECONDS
-from quadfail_ros.control.journal import Sample
-from quadfail_ros.control.pilot.guard import OLDER, REPEATED, TIME_JUMP
-from quadfail_ros.control.pilot.movement import Movement, is_same
-from quadfail_ros.control.pilot.schedule import EVEN, PAUSE, Schedule
+from quadfail_ros.pilot.guard import OLDER, REPEATED, TIME_JUMP
+from quadfail_ros.pilot.movement import Movement, is_same
+from quadfail_ros.pilot.schedule import EVEN, PAUSE, Schedule
+from quadfail_ros.wire.cdr import NANOSECONDS
+from quadfail_ros.wire.journal import Sample
 
 REMEMBERED = 128  # samples, to know one that is sent again
 

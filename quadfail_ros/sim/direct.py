@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 
-from quadfail_ros import messages, topics
-from quadfail_ros.control.pilot import Pilot
 from quadfail_ros.errors import InputError
+from quadfail_ros.pilot import Pilot
 from quadfail_ros.sim.scenario import Scenario
-from quadfail_ros.topics import Topic
+from quadfail_ros.wire import messages, topics
+from quadfail_ros.wire.topics import Topic
 
 
 class DirectLink:

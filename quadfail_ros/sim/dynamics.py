@@ -34,6 +34,7 @@ GROUND_FREQUENCY = 100.0  # rad/s of the critically damped feet; they sink 1 mm 
 GROUND_FRICTION = 0.5
 
 Motion = tuple[Vector, Vector, Quad, Vector]  # position, velocity, attitude, body rates
+Rotors = Loads  # its released name
 
 
 class Body:

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from quadfail_ros import messages, topics
 from quadfail_ros.sim.scenario import Scenario
 from quadfail_ros.sim.scenario_file import scenario_to_yaml
-from quadfail_ros.topics import Topic
+from quadfail_ros.wire import messages, topics
+from quadfail_ros.wire.topics import Topic
 
 
 class Bag(Protocol):

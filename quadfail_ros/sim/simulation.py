@@ -6,16 +6,16 @@ from typing import Protocol
 
 import numpy as np
 
-from quadfail_ros import messages, topics
 from quadfail_ros.airframe import ROTORS
-from quadfail_ros.cdr import NANOSECONDS
-from quadfail_ros.control.pilot.guard import flaw
 from quadfail_ros.errors import InputError, RunError
+from quadfail_ros.pilot.guard import flaw
 from quadfail_ros.sim.plant import Plant
 from quadfail_ros.sim.rig import Rig
 from quadfail_ros.sim.scenario import Event, Scenario
 from quadfail_ros.state import Array, State
-from quadfail_ros.topics import Topic
+from quadfail_ros.wire import messages, topics
+from quadfail_ros.wire.cdr import NANOSECONDS
+from quadfail_ros.wire.topics import Topic
 
 
 class ControllerLink(Protocol):

@@ -9,9 +9,9 @@ import struct
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
-from quadfail_ros.cdr import Reader, Writer
 from quadfail_ros.errors import InputError
 from quadfail_ros.state import State
+from quadfail_ros.wire.cdr import Reader, Writer
 
 Numbers = tuple[float, ...]
 Message = TypeVar("Message")

@@ -9,11 +9,11 @@ from collections import deque
 import pytest
 from cockpit import TICK, Cockpit, write_bag
 
-from quadfail_ros import messages, topics
 from quadfail_ros.analysis.bags import BagReader
 from quadfail_ros.analysis.replay import from_journal, recording, replay
 from quadfail_ros.cli.main import main
-from quadfail_ros.messages import Pose, Trajectory, TrajectoryPoint
+from quadfail_ros.wire import messages, topics
+from quadfail_ros.wire.messages import Pose, Trajectory, TrajectoryPoint
 
 TICKS = 1800
 

@@ -8,16 +8,16 @@ import numpy as np
 import pytest
 from recordings import SECOND, WALL_CLOCK, copy, fly, odometry, ticks, write
 
-from quadfail_ros import Airframe, messages, topics
+from quadfail_ros import Airframe
 from quadfail_ros.analysis.bags import BagReader, BagWriter, TopicChoice
 from quadfail_ros.analysis.report import Hints, read_flight, render
 from quadfail_ros.analysis.report.outline import Outline
 from quadfail_ros.cli.main import main
-from quadfail_ros.control import journal
 from quadfail_ros.errors import InputError
 from quadfail_ros.sim import flight as compiled
 from quadfail_ros.sim.metrics import score
 from quadfail_ros.sim.scenario_file import load_scenario
+from quadfail_ros.wire import journal, messages, topics
 
 PUBLIC = (
     "/odom",

@@ -12,10 +12,10 @@ import pytest
 import yaml
 from recordings import fly, odometry, ticks, write
 
-from quadfail_ros import messages, topics
 from quadfail_ros.analysis.bags import BagReader
 from quadfail_ros.analysis.report import read_flight
 from quadfail_ros.cli.main import main
+from quadfail_ros.wire import messages, topics
 
 PATIENCE = 180  # s
 FORMATS = {

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 from flights import QUADFAIL, commands, metrics, recorded, run, settings, started, until
 
-from quadfail_ros import messages
 from quadfail_ros.analysis.bags import BagReader
 from quadfail_ros.cli.main import main
 from quadfail_ros.sim import flight
 from quadfail_ros.sim.scenario_file import load_scenario
+from quadfail_ros.wire import messages
 
 needs_ros = pytest.mark.skipif(not find_spec("rclpy"), reason="ROS 2 is not installed")
 

@@ -210,7 +210,7 @@ def test_any_name_is_written_without_loss(name):
 
 @pytest.mark.parametrize("kind", FORMATS)
 def test_the_manuals_example_is_a_valid_file(tmp_path, kind):
-    page = (Path(__file__).parents[1] / "docs" / f"{kind}.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / f"{kind}.md").read_text(encoding="utf-8")
     (tmp_path / "example.yaml").write_text(re.search(r"```yaml\n(.*?)```", page, re.S)[1])
     assert FORMATS[kind][1](tmp_path / "example.yaml")
 

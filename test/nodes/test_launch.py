@@ -8,9 +8,8 @@ import numpy as np
 import pytest
 from flights import colcon_build, commands, recorded, run, settings, started, until
 
-from quadfail_ros import messages
 from quadfail_ros.cli.main import main
-from quadfail_ros.control import journal
+from quadfail_ros.wire import journal, messages
 
 MODULES = ("colcon_ros", "launch_ros", "ros2launch", "ros2param", "ros2run")
 MISSING = [name for name in MODULES if not find_spec(name)] + ["ros2"] * (not shutil.which("ros2"))

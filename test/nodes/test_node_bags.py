@@ -11,9 +11,9 @@ import pytest
 from cockpit import Cockpit, write_bag
 from stranger import PATIENCE, Flight, stranger
 
-from quadfail_ros import messages, topics
 from quadfail_ros.analysis.bags import BagReader
 from quadfail_ros.cli.main import main
+from quadfail_ros.wire import messages, topics
 
 MOVING = "start.velocity=[1, 0, 0]"
 

@@ -10,10 +10,9 @@ import pytest
 import yaml
 from stranger import COMMAND, TICK, Flight, stranger
 
-from quadfail_ros import messages, topics
-from quadfail_ros.control import journal
-from quadfail_ros.messages import ERROR, WARN, Pose, Trajectory, TrajectoryPoint
 from quadfail_ros.resources import share_directory
+from quadfail_ros.wire import journal, messages, topics
+from quadfail_ros.wire.messages import ERROR, WARN, Pose, Trajectory, TrajectoryPoint
 
 RECOVERED = 0.5  # m
 SIM_TIME = ("-p", "use_sim_time:=true")

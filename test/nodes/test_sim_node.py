@@ -11,13 +11,13 @@ import pytest
 import yaml
 from flights import PATIENCE, commands, recorded, run, started
 
-from quadfail_ros import messages, resources
-from quadfail_ros.control import journal
+from quadfail_ros import resources
 from quadfail_ros.nodes import domain, processes
 from quadfail_ros.nodes.ros import message_type
 from quadfail_ros.sim.flight import fly
 from quadfail_ros.sim.scenario_file import load_scenario, scenario_to_yaml
-from quadfail_ros.topics import (
+from quadfail_ros.wire import journal, messages
+from quadfail_ros.wire.topics import (
     CLOCK,
     FAULT,
     GROUND_TRUTH,

@@ -6,12 +6,13 @@ import pytest
 from cockpit import Cockpit, Vehicle, write_bag
 from recordings import fly
 
-from quadfail_ros import FlightController, messages, topics
+from quadfail_ros import FlightController
 from quadfail_ros.analysis.report import read_flight, render
 from quadfail_ros.analysis.report.setting import describe
 from quadfail_ros.errors import InputError
-from quadfail_ros.messages import OK, WARN
 from quadfail_ros.sim.scenario_file import load_scenario
+from quadfail_ros.wire import messages, topics
+from quadfail_ros.wire.messages import OK, WARN
 
 SOUND = {
     "failed_rotors": (),

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from cockpit import TICK, Cockpit
 
-from quadfail_ros import messages, topics
-from quadfail_ros.control.pilot.schedule import MILLISECOND, Schedule, Timer
-from quadfail_ros.control.pilot.setpoints import Setpoints, course_of
 from quadfail_ros.errors import InputError
-from quadfail_ros.messages import LEVEL, Pose, Trajectory, TrajectoryPoint
 from quadfail_ros.nodes.declarations import reference_page
+from quadfail_ros.pilot.schedule import MILLISECOND, Schedule, Timer
+from quadfail_ros.pilot.setpoints import Setpoints, course_of
+from quadfail_ros.wire import messages, topics
+from quadfail_ros.wire.messages import LEVEL, Pose, Trajectory, TrajectoryPoint
 
 SECOND = 10**9
 EPOCH = 1_700_000_000 * SECOND
@@ -271,6 +271,6 @@ def test_a_clock_that_did_not_stamp_the_odometry_is_ignored():
 
 
 def test_the_parameter_reference_is_in_step_with_the_declarations():
-    page = Path(__file__).parents[1] / "docs" / "parameters.md"
+    page = Path(__file__).parents[2] / "docs" / "parameters.md"
     command = "python -m quadfail_ros.nodes.declarations > docs/parameters.md"
     assert page.read_text(encoding="utf-8") == reference_page(), f"run: {command}"

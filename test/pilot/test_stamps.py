@@ -7,14 +7,14 @@ import pytest
 from cockpit import TICK, Cockpit, Vehicle, write_bag
 from recordings import fly
 
-from quadfail_ros import messages, topics
 from quadfail_ros.analysis.report import read_flight
 from quadfail_ros.cli.main import main
-from quadfail_ros.control.pilot.pilot import CLOCK_JUMPED
-from quadfail_ros.control.pilot.schedule import MILLISECOND, Schedule, Timer
-from quadfail_ros.messages import Pose, Trajectory, TrajectoryPoint
+from quadfail_ros.pilot.pilot import CLOCK_JUMPED
+from quadfail_ros.pilot.schedule import MILLISECOND, Schedule, Timer
 from quadfail_ros.sim.sensors import Sensors
 from quadfail_ros.state import Mode
+from quadfail_ros.wire import messages, topics
+from quadfail_ros.wire.messages import Pose, Trajectory, TrajectoryPoint
 
 SECOND = 10**9
 EPOCH = 1_700_000_000 * SECOND

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from cockpit import Vehicle
 
-from quadfail_ros import messages, topics
 from quadfail_ros.control.parameters import PARAMETERS
 from quadfail_ros.errors import InputError
-from quadfail_ros.messages import Pose, Trajectory, TrajectoryPoint
 from quadfail_ros.state import Mode
+from quadfail_ros.wire import messages, topics
+from quadfail_ros.wire.messages import Pose, Trajectory, TrajectoryPoint
 
 SECOND = 10**9
 NO_GROUND = "world.ground=false"

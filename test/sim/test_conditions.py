@@ -2,15 +2,14 @@
 
 import math
 from dataclasses import fields, replace
-from pathlib import Path
 
 import numpy as np
 import pytest
-from flights import recorded
+from flights import RELEASED, recorded
 from scipy import signal
 from scipy.spatial.transform import Rotation
 
-from quadfail_ros import Airframe, FlightController, State, messages, topics
+from quadfail_ros import Airframe, FlightController, State
 from quadfail_ros.airframe import Drag
 from quadfail_ros.errors import InputError
 from quadfail_ros.sim.direct import DirectLink
@@ -40,6 +39,7 @@ from quadfail_ros.sim.sensors import Sensors
 from quadfail_ros.sim.simulation import Simulation
 from quadfail_ros.sim.stepping import fly_on
 from quadfail_ros.state import GRAVITY
+from quadfail_ros.wire import messages, topics
 
 AIRFRAME = replace(Airframe.from_yaml("hummingbird"), drag=Drag())
 HOVER = replace(load_scenario("hover_failure"), airframe=AIRFRAME, failures=(), duration=1.0)
@@ -291,7 +291,7 @@ def test_a_ready_made_controller_must_tick_at_the_scenarios_rate():
 
 
 def test_a_stored_scenario_flies_and_is_written_as_it_was():
-    folder = Path(__file__).parent / "released" / "79f4567" / "paper"
+    folder = RELEASED / "paper"
     scenario = load_scenario(folder / "scenario.yaml")
     assert scenario_to_yaml(scenario) == (folder / "scenario.yaml").read_text()
     truth = recorded(folder / "bag", "/ground_truth", messages.decode_odometry)

@@ -1,15 +1,12 @@
 """The rotors' aerodynamics, against closed forms and a sum over the blades' elements."""
 
-import ast
 import math
 from dataclasses import asdict, replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-import quadfail_ros
 from quadfail_ros import Airframe, State, resources
 from quadfail_ros.airframe import Drag, Rotor, tensor
 from quadfail_ros.jit import allocate, fill
@@ -169,11 +166,3 @@ def test_any_size_of_vehicle_tumbles_through_a_gale_within_reason(mass, tip_spee
             assert np.abs(plant.thrusts).max() < 10 * airframe.weight
             assert np.linalg.norm(plant.state.velocity) < 50
             assert np.linalg.norm(plant.state.angular_velocity) < 100
-
-
-def test_the_controller_imports_nothing_of_the_plant():
-    for path in (Path(quadfail_ros.__file__).parent / "control").rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names = [getattr(node, "module", None) or "", *(each.name for each in node.names)]
-                assert "sim" not in ".".join(names).split("."), path

@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from quadfail_ros import messages, topics
 from quadfail_ros.errors import InputError, RunError
-from quadfail_ros.outputs import new_output_folder
+from quadfail_ros.files.outputs import new_output_folder
 from quadfail_ros.sim.pacing import Pacer
 from quadfail_ros.sim.scenario_file import load_scenario
 from quadfail_ros.sim.simulation import Simulation
 from quadfail_ros.sim.simulators import open_plant
+from quadfail_ros.wire import messages, topics
 
 
 class Witness:

@@ -5,10 +5,10 @@ import pytest
 from rosbags.typesys import Stores, get_typestore
 from scipy.spatial.transform import Rotation
 
-from quadfail_ros import messages, topics
 from quadfail_ros.errors import InputError
-from quadfail_ros.messages import Odometry, Pose, Status, Trajectory, TrajectoryPoint
 from quadfail_ros.state import State
+from quadfail_ros.wire import messages, topics
+from quadfail_ros.wire.messages import Odometry, Pose, Status, Trajectory, TrajectoryPoint
 
 STAMP = 1_700_000_000_123_456_789
 POINTS = [

@@ -4,15 +4,14 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
-from quadfail_ros import messages, topics
 from quadfail_ros.analysis.bags import BagReader, TopicChoice, select_topics
 from quadfail_ros.analysis.replay.comparison import TOLERANCE, Comparison, Tick
 from quadfail_ros.analysis.replay.from_journal import JournalReplay
 from quadfail_ros.analysis.replay.from_topics import TopicReplay
-from quadfail_ros.control import journal
 from quadfail_ros.control.parameters import PARAMETERS, unknown_parameter
 from quadfail_ros.errors import InputError
 from quadfail_ros.files.airframe import load_airframe
+from quadfail_ros.wire import journal, messages, topics
 
 __all__ = ["TOLERANCE", "Comparison", "Tick", "replay"]
 

@@ -5,15 +5,14 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
-from quadfail_ros import messages, topics
 from quadfail_ros.airframe import Airframe
 from quadfail_ros.analysis.bags import BagReader
 from quadfail_ros.analysis.replay.comparison import Tick
 from quadfail_ros.analysis.replay.recording import Recent, decoded, unit_of
-from quadfail_ros.control import journal
-from quadfail_ros.control.pilot import Executive, guard
 from quadfail_ros.errors import InputError
 from quadfail_ros.files.airframe import airframe_to_mapping
+from quadfail_ros.pilot import Executive, guard
+from quadfail_ros.wire import journal, messages, topics
 
 LOOK_AHEAD = 20  # pages held back, in case their odometry and commands were recorded later
 NEAR = range(-10, 3)  # pages from a tick's own, among which its messages are usually recorded

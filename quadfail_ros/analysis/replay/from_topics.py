@@ -5,15 +5,15 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
-from quadfail_ros import messages, topics
 from quadfail_ros.airframe import Airframe
 from quadfail_ros.analysis.bags import BagReader
 from quadfail_ros.analysis.replay.comparison import Tick
 from quadfail_ros.analysis.replay.recording import Recent, decoded, unit_of
-from quadfail_ros.control.pilot import Pilot
 from quadfail_ros.errors import InputError
+from quadfail_ros.pilot import Pilot
 from quadfail_ros.sim.scenario_file import scenario_from_yaml
-from quadfail_ros.topics import Topic
+from quadfail_ros.wire import messages, topics
+from quadfail_ros.wire.topics import Topic
 
 LOOK_AHEAD = 1000  # replayed commands held back, until the recorded ones have been read
 

@@ -8,8 +8,8 @@ from typing import Any
 from quadfail_ros.airframe import Airframe
 from quadfail_ros.analysis.bags import BagReader
 from quadfail_ros.errors import InputError
-from quadfail_ros.messages import Numbers
-from quadfail_ros.topics import Topic
+from quadfail_ros.wire.messages import Numbers
+from quadfail_ros.wire.topics import Topic
 
 REMEMBERED = 10_000  # stamps: far more than a recorder lets one topic trail another by
 ALIKE = 5_000  # values of one stamp: all that replay reads ahead, if the clock stands still

@@ -5,15 +5,14 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from quadfail_ros import messages, topics
 from quadfail_ros.airframe import Airframe
 from quadfail_ros.analysis.bags import BagReader, TopicChoice
-from quadfail_ros.control import journal
 from quadfail_ros.control.parameters import PARAMETERS
 from quadfail_ros.errors import InputError
 from quadfail_ros.files.airframe import parse_airframe
 from quadfail_ros.sim.scenario import Scenario
 from quadfail_ros.sim.scenario_file import scenario_from_yaml
+from quadfail_ros.wire import journal, messages, topics
 
 Value = TypeVar("Value")
 

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from quadfail_ros import topics
 from quadfail_ros.analysis.bags import BagReader, select_topics
 from quadfail_ros.analysis.report.conditions import Conditions, Hints, read_conditions
 from quadfail_ros.analysis.report.events import Event, EventLog, disturbances
@@ -18,6 +17,7 @@ from quadfail_ros.sim.metrics import STEADY_WINDOW, Scorer
 from quadfail_ros.sim.scenario import Failure, Scenario
 from quadfail_ros.sim.trace import Trace
 from quadfail_ros.state import Array
+from quadfail_ros.wire import topics
 
 METRICS_VERSION = 1
 CHART_POINTS = 1100  # at most; at least half as many, which is one for each pixel

@@ -9,21 +9,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from quadfail_ros import messages, topics
 from quadfail_ros.analysis.bags import BagReader
 from quadfail_ros.analysis.report.conditions import Conditions
 from quadfail_ros.analysis.report.journal_time import JournalTime, clock_jumps
 from quadfail_ros.analysis.report.motion import Clock, longest_flight
 from quadfail_ros.analysis.report.signals import Orders, Signal
-from quadfail_ros.cdr import NANOSECONDS
-from quadfail_ros.control import journal
 from quadfail_ros.control.faults import mask_of
-from quadfail_ros.control.pilot.health import WARNING_KEY
 from quadfail_ros.errors import InputError
+from quadfail_ros.pilot.health import WARNING_KEY
 from quadfail_ros.sim.rotor_metrics import INSTANT, flown_failures
 from quadfail_ros.sim.scenario import Failure, Scenario
 from quadfail_ros.sim.trace import Trace
 from quadfail_ros.state import Array, Mode
+from quadfail_ros.wire import journal, messages, topics
+from quadfail_ros.wire.cdr import NANOSECONDS
 
 STRETCH = 2000  # samples
 LEAD = 2000  # samples read ahead of a stretch, as the journal is recorded after its odometry

@@ -4,10 +4,9 @@ from collections import defaultdict
 from contextlib import suppress
 from typing import Any
 
-from quadfail_ros import messages
 from quadfail_ros.analysis.bags import BagReader
-from quadfail_ros.control import journal
 from quadfail_ros.errors import InputError
+from quadfail_ros.wire import journal, messages
 
 Jumps = dict[int, set[int]]
 """By how much the clock jumped, under the stamp of the first sample after each jump."""

@@ -3,13 +3,13 @@
 from dataclasses import dataclass, field
 from itertools import islice
 
-from quadfail_ros import messages
 from quadfail_ros.analysis.bags import BagReader
 from quadfail_ros.analysis.report.journal_time import Jumps
-from quadfail_ros.cdr import NANOSECONDS
-from quadfail_ros.control.pilot import TIME_JUMP, guard
-from quadfail_ros.control.pilot.movement import Movement
 from quadfail_ros.errors import InputError
+from quadfail_ros.pilot import TIME_JUMP, guard
+from quadfail_ros.pilot.movement import Movement
+from quadfail_ros.wire import messages
+from quadfail_ros.wire.cdr import NANOSECONDS
 
 LONGEST_GAP = 60 * NANOSECONDS  # between two samples of one flight
 

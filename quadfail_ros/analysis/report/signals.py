@@ -5,10 +5,10 @@ from collections import deque
 import numpy as np
 from numpy.typing import ArrayLike
 
-from quadfail_ros import messages
-from quadfail_ros.control.pilot import setpoints
+from quadfail_ros.pilot import setpoints
 from quadfail_ros.references import Trajectory
 from quadfail_ros.state import Array
+from quadfail_ros.wire import messages
 
 FOREVER = 2**62
 BACKLOG = 50_000  # rows kept while the motion has stopped, or is on another clock

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Self
 
 from quadfail_ros.errors import InputError
-from quadfail_ros.outputs import RUNS, new_output_folder
+from quadfail_ros.files.outputs import RUNS, new_output_folder
 from quadfail_ros.sim.campaign.file import campaign_to_yaml
 from quadfail_ros.sim.campaign.plan import Campaign
 from quadfail_ros.sim.campaign.rows import Row, code_digest, columns, read_figures

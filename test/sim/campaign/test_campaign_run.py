@@ -12,6 +12,7 @@ from pathlib import Path
 
 import psutil
 import pytest
+from flights import RELEASED
 
 import quadfail_ros
 from quadfail_ros import resources
@@ -179,7 +180,7 @@ def test_nothing_is_overwritten(campaign, flown, tmp_path, capsys):
 
 
 def test_a_released_campaign_flies_again_but_never_into_its_old_table(tmp_path, capsys):
-    old = shutil.copytree(Path(__file__).parent / "released/79f4567/campaign", tmp_path / "old")
+    old = shutil.copytree(RELEASED / "campaign", tmp_path / "old")
     before = lines(old)
     (old / "flights.csv").write_text("".join(before[:3]))
     assert run(old / "campaign.yaml", "--out", old) == 2

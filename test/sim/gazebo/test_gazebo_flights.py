@@ -10,7 +10,7 @@ import pytest
 from flights import QUADFAIL, metrics, recorded, run, settings, started, until
 from gazebos import own_world, prepared
 
-from quadfail_ros import messages, resources
+from quadfail_ros import resources
 from quadfail_ros.sim import flight
 from quadfail_ros.sim.criteria import judge
 from quadfail_ros.sim.gazebo import agreement
@@ -18,6 +18,7 @@ from quadfail_ros.sim.gazebo.__main__ import main
 from quadfail_ros.sim.gazebo.installations import SIMULATORS
 from quadfail_ros.sim.metrics import score
 from quadfail_ros.sim.scenario_file import load_scenario, scenario_to_yaml
+from quadfail_ros.wire import messages
 
 needs_ros = pytest.mark.skipif(not find_spec("rclpy"), reason="ROS 2 is not installed")
 
