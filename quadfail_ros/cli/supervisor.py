@@ -11,7 +11,6 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Self
 
 from quadfail_ros.errors import InputError, RunError
 from quadfail_ros.nodes.processes import COMPLETE, PROGRESS, Process, fate
@@ -46,7 +45,7 @@ class Supervisor:
         self._complete = False
         self._patience = STARTUP_TIMEOUT
 
-    def __enter__(self) -> Self:
+    def __enter__(self) -> "Supervisor":
         try:
             for process in self._processes:
                 self._start(process)

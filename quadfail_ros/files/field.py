@@ -17,12 +17,11 @@ from typing import Any
 from quadfail_ros.errors import InputError
 from quadfail_ros.files.limits import FORMAT_VERSION
 
-# Atomic, so that an exponent is never taken for a unit.
-_DECIMAL = r"(?>[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+_DECIMAL = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _NUMBER = re.compile(_DECIMAL)
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+(?:[eE][-+]?[0-9]+)?")
-_NUMBER_WITH_UNIT = re.compile(_DECIMAL + r"\s*[^\s0-9.,].*")
+_NUMBER_WITH_UNIT = re.compile(_DECIMAL + r"(?![eE][-+]?[0-9])\s*[^\s0-9.,].*")  # no exponent
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 Readers = Mapping[str, Callable[["Field"], Any]]

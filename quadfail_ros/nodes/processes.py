@@ -47,9 +47,11 @@ class Process:
         """The start of its command line. Our own nodes run in this Python, however installed."""
         if self.package != PACKAGE:
             return [self.executable]
-        # Without -P, a folder or file where the user stands could pass for one of our imports.
+        # With -m, a folder or file where the user stands could pass for one of our imports.
         in_checkout = Path.cwd() == Path(__file__).resolve().parents[2]
-        return [sys.executable, *([] if in_checkout else ["-P"]), "-m", MODULES[self.executable]]
+        leave = "" if in_checkout else "sys.path = [each for each in sys.path if each]; "
+        start = f"from {MODULES[self.executable]} import main; sys.exit(main())"
+        return [sys.executable, "-c", f"import sys; {leave}{start}"]
 
     def command(self) -> list[str]:
         """The command line, for starting it without launch."""

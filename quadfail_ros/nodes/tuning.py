@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
 from rcl_interfaces.srv import SetParameters, SetParametersAtomically
@@ -34,7 +34,7 @@ class Settings:
     warnings: list[str]
 
     @classmethod
-    def of(cls, node: Node) -> Self:
+    def of(cls, node: Node) -> "Settings":
         # rclpy has no public way to see what was given for a name that is not declared.
         given = {name: each.value for name, each in node._parameter_overrides.items()}
         files = {each.name: each.convert(given.pop(each.name, "")) for each in FILES}

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any, Self
+from typing import Any
 
 from quadfail_ros.airframe import Airframe
 from quadfail_ros.control.controller import FlightController
@@ -51,7 +51,9 @@ class Executive:
         self._since_mark: list[tuple[str, Any]] = []
 
     @classmethod
-    def from_checkpoint(cls, checkpoint: Mapping[str, Any], changes: Mapping[str, Any]) -> Self:
+    def from_checkpoint(
+        cls, checkpoint: Mapping[str, Any], changes: Mapping[str, Any]
+    ) -> "Executive":
         """Go on from a checkpoint, with some parameters changed."""
         reference = checkpoint["reference"]
         executive = cls(

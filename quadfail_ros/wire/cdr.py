@@ -5,7 +5,7 @@ So the few message types in use are read and written as bytes, live and in bags 
 """
 
 import struct
-from typing import Any, Self
+from typing import Any
 
 NANOSECONDS = 1_000_000_000
 
@@ -62,29 +62,29 @@ class Writer:
     def __bytes__(self) -> bytes:
         return bytes(self._data)
 
-    def pack(self, code: str, *values: float) -> Self:
+    def pack(self, code: str, *values: float) -> "Writer":
         """Write numbers of one type, given by its `struct` code."""
         if values:
             padding = (_PREFIX - len(self._data)) % struct.calcsize(code)
             self._data += struct.pack(f"<{padding}x{len(values)}{code}", *values)
         return self
 
-    def length(self, count: int) -> Self:
+    def length(self, count: int) -> "Writer":
         """The number of items in the sequence that follows."""
         return self.pack("I", count)
 
-    def doubles(self, *values: float) -> Self:
+    def doubles(self, *values: float) -> "Writer":
         return self.pack("d", *values)
 
-    def string(self, text: str) -> Self:
+    def string(self, text: str) -> "Writer":
         encoded = text.encode(errors="replace") + b"\0"
         self.length(len(encoded))
         self._data += encoded
         return self
 
-    def time(self, nanoseconds: int) -> Self:
+    def time(self, nanoseconds: int) -> "Writer":
         """A Time or a Duration."""
         return self.pack("i", *divmod(nanoseconds, NANOSECONDS))
 
-    def header(self, stamp: int, frame: str) -> Self:
+    def header(self, stamp: int, frame: str) -> "Writer":
         return self.time(stamp).string(frame)

@@ -5,7 +5,6 @@ import re
 import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Self
 
 import yaml
 
@@ -73,7 +72,7 @@ class BagReader:
         """Remove the temporary copies of compressed or damaged files."""
         self._scratch.cleanup()
 
-    def __enter__(self) -> Self:
+    def __enter__(self) -> "BagReader":
         return self
 
     def __exit__(self, *exception: object) -> None:

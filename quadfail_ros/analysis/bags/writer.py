@@ -3,7 +3,7 @@
 import time
 from functools import partial
 from pathlib import Path
-from typing import Self, cast
+from typing import cast
 
 from rosbags import interfaces, rosbag2
 from rosbags.rosbag2.storage_mcap import McapWriter
@@ -85,7 +85,7 @@ class BagWriter:
         except OSError as error:
             raise self._failure(error) from None
 
-    def __enter__(self) -> Self:
+    def __enter__(self) -> "BagWriter":
         return self
 
     def __exit__(self, *exception: object) -> None:

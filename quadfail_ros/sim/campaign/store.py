@@ -7,7 +7,6 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Self
 
 from quadfail_ros.errors import InputError
 from quadfail_ros.files.outputs import RUNS, new_output_folder
@@ -51,7 +50,7 @@ class Results:
             self._stream.close()
             raise
 
-    def __enter__(self) -> Self:
+    def __enter__(self) -> "Results":
         return self
 
     def __exit__(self, *_: object) -> None:

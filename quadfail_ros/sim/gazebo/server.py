@@ -43,7 +43,7 @@ class Server:
             stack.callback(shutil.rmtree, self._folder, ignore_errors=True)
             guard = ["/bin/sh", "-c", GUARD, str(self._folder)]
             group = stack.enter_context(
-                subprocess.Popen(guard, stdin=subprocess.PIPE, process_group=0)
+                subprocess.Popen(guard, stdin=subprocess.PIPE, preexec_fn=os.setpgrp)
             ).pid
 
             with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as listener:
@@ -98,7 +98,7 @@ class Server:
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                process_group=group,
+                preexec_fn=lambda: os.setpgid(0, group),
             )
 
     def _accept(self, listener: socket.socket) -> socket.socket:
