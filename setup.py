@@ -37,7 +37,7 @@ setup(
     install_requires=[
         "backports.zstd; python_version < '3.14'",
         "lz4",
-        "matplotlib>=3.5",
+        "mcap>=1.5",
         "numpy>=1.21",
         "pyyaml>=5.3",
         "rosbags>=0.11.9,<0.12",
@@ -60,7 +60,7 @@ setup(
         ],
         "fast": ["numba>=0.59"],
         "dask": ["distributed>=2024.1"],
-        "test": ["hypothesis", "mcap", "packaging", "psutil", "pytest"],
+        "test": ["hypothesis", "packaging", "psutil", "pytest"],
         "dev": [
             "colcon-ros",
             "mypy==2.5.*",

@@ -11,6 +11,9 @@ import tracemalloc
 
 import pytest
 import yaml
+from flights import RELEASED
+from mcap.reader import make_reader
+from mcap.writer import CompressionType, Writer
 from rosbags import rosbag2
 from rosbags.typesys import Stores, get_typestore
 
@@ -82,11 +85,37 @@ def test_our_bag_keeps_its_messages_and_qos(tmp_path):
 
 
 def test_the_reference_mcap_library_reads_our_bag_by_its_index(tmp_path):
-    mcap = pytest.importorskip("mcap.reader")
     with storage_file(write_ours(tmp_path / "bag", counting(250))).open("rb") as file:
-        found = mcap.make_reader(file, validate_crcs=True).iter_messages(["/b"])
+        found = make_reader(file, validate_crcs=True).iter_messages(["/b"])
         records = [(channel.topic, each.log_time, each.data) for _, channel, each in found]
     assert records == counting(250)[1::2]
+
+
+def test_a_bag_describes_itself_as_the_released_ones_that_rosbag2_read(tmp_path):
+    def described(folder):
+        with storage_file(folder).open("rb") as file:
+            reader = make_reader(file)
+            (record,), summary = reader.iter_metadata(), reader.get_summary()
+        (outside,) = yaml.safe_load((folder / "metadata.yaml").read_text()).values()
+        assert yaml.safe_load(record.metadata["serialized_metadata"]) == outside
+        for topic, channel in zip(topics_of(outside), summary.channels.values(), strict=True):
+            schema = summary.schemas[channel.schema_id]
+            topic["schema"] = schema.name, schema.encoding, schema.data
+            topic["offered_qos_profiles"] = offered = yaml.safe_load(topic["offered_qos_profiles"])
+            assert yaml.safe_load(channel.metadata["offered_qos_profiles"]) == offered
+        return outside | {"ros_distro": None, "record": record.name}
+
+    def topics_of(metadata):
+        return [each["topic_metadata"] for each in metadata["topics_with_message_count"]]
+
+    released = described(RELEASED / "paper" / "bag")
+    with BagReader(RELEASED / "paper") as bag, BagWriter(tmp_path / "bag") as writer:
+        for topic in topics_of(released):
+            (qos,) = topic["offered_qos_profiles"]
+            writer.add_topic(topic["name"], topic["type"], latched=qos["durability"] == 1)
+        for message in bag.messages():
+            writer.write(*message)
+    assert described(tmp_path / "bag") == released
 
 
 def test_writer_never_overwrites(tmp_path):
@@ -150,14 +179,14 @@ def test_every_format_reads_as_a_folder_or_a_file(tmp_path, storage, compression
     [
         {},
         {"use_chunking": False},
+        {"repeat_schemas": False},
+        {"repeat_schemas": False, "use_chunking": False},
+        {"repeat_channels": False},
         {"use_statistics": False, "repeat_channels": False, "repeat_schemas": False},
     ],
 )
 def test_mcap_layouts(tmp_path, options):
-    mcap = pytest.importorskip("mcap.writer")
-    writer = mcap.Writer(
-        str(tmp_path / "bag.mcap"), compression=mcap.CompressionType.LZ4, **options
-    )
+    writer = Writer(str(tmp_path / "bag.mcap"), compression=CompressionType.LZ4, **options)
     writer.start("ros2")
     schema = writer.register_schema(INT, "ros2msg", b"int32 data")
     channels = {name: writer.register_channel(name, "cdr", schema) for name in ("/a", "/b")}
@@ -165,6 +194,8 @@ def test_mcap_layouts(tmp_path, options):
         writer.add_message(channels[topic], time_ns, data, time_ns)
     writer.finish()
     assert read(tmp_path / "bag.mcap") == (counting(30), "")
+    with BagReader(tmp_path / "bag.mcap") as bag:
+        assert bag.topics == {"/a": (INT, 15), "/b": (INT, 15)}
 
 
 def test_compressed_messages_that_overtook_others_are_put_back_but_laps_are_not_mixed(tmp_path):

@@ -76,7 +76,7 @@ class McapFile:
                 yield names[channel], time_ns, bytes(body)
 
     def _read_summary(self) -> dict[int, int] | None:
-        """Learn the topics from the file's end. Return each channel's count, if it is there."""
+        """Learn the topics from the file's end. Return each channel's count, if all is there."""
         tail = FOOTER.size + len(MAGIC)
         if self._size < len(MAGIC) + tail:
             return None
@@ -96,7 +96,10 @@ class McapFile:
                     counts = dict(struct.iter_unpack("<HQ", body[COUNTS_AT:]))
         except UNREADABLE:
             return None
-        return counts if counts and self._channels else None
+        # A summary need not repeat the channels or their schemas, and then they must be sought.
+        schemas = {channel.schema_id for channel in self._channels.values()} - {0}
+        is_whole = counts and counts.keys() <= self._channels.keys() and schemas <= set(self._types)
+        return counts if is_whole else None
 
     def _messages(self) -> Iterator[tuple[int, int, memoryview]]:
         """Yield each message's channel, time and data, and learn of topics on the way."""

@@ -1,19 +1,18 @@
 """A streaming writer of MCAP rosbag2 folders."""
 
 import time
-from functools import partial
+from collections import Counter
 from pathlib import Path
-from typing import cast
 
-from rosbags import interfaces, rosbag2
-from rosbags.rosbag2.storage_mcap import McapWriter
+import yaml
+from mcap.writer import Writer
 from rosbags.typesys import Stores, get_typestore
 
-from quadfail_ros.analysis.bags.storage import zstd
 from quadfail_ros.errors import InputError, RunError
 
 FLUSH_PERIOD = 1.0  # s of wall time: the most that a killed recorder loses
-FOREVER = interfaces.QosTime(9223372036, 854775807)  # RMW_DURATION_INFINITE
+FOREVER = {"sec": 9223372036, "nsec": 854775807}  # RMW_DURATION_INFINITE
+VERSION = 8  # rosbag2 takes a file that was cut short for version 8, and would misread 9's QoS
 
 
 class BagWriter:
@@ -25,43 +24,45 @@ class BagWriter:
 
     def __init__(self, folder: Path | str) -> None:
         self.folder = Path(folder)
+        self._name = f"{self.folder.name}_0.mcap"  # `ros2 bag reindex` sees only numbered files
         try:
-            # rosbag2 takes a file that was cut short for version 8, and would misread 9's QoS.
-            self._bag = rosbag2.Writer(folder, version=8, storage_plugin=rosbag2.StoragePlugin.MCAP)
-            self._bag.set_compression(
-                rosbag2.CompressionMode.STORAGE, rosbag2.CompressionFormat.ZSTD
-            )
-            self._bag.open()
-            self._file = cast(McapWriter, self._bag.storage)
-            # `ros2 bag reindex` sees only files that are numbered.
-            numbered = self._file.path.with_stem(f"{self._file.path.stem}_0")
-            self._file.path = self._file.path.rename(numbered)
-        except rosbag2.WriterError:
+            self.folder.mkdir(parents=True)
+            self._file = (self.folder / self._name).open("xb")
+        except FileExistsError:
             raise InputError(f"{folder}: already exists; a bag needs a new folder") from None
         except OSError as error:
             raise InputError(f"{folder}: cannot create the bag: {error.strerror}") from None
-        checked: dict[int, int] = {zstd.CompressionParameter.checksum_flag: 1}
-        self._file.compressor = partial(zstd.compress, options=checked)
+        self._mcap = Writer(self._file)
+        self._mcap.start("ros2")
         self._types = get_typestore(Stores.ROS2_JAZZY)
-        self._connections: dict[str, interfaces.Connection] = {}
+        self._channels: dict[str, int] = {}
+        self._topics: list[dict[str, str]] = []
+        self._counts: Counter[str] = Counter()
+        self._first, self._last = 2**63 - 1, 0
         self.flush()
 
     def add_topic(
         self, name: str, message_type: str, *, latched: bool = False, reliable: bool = True
     ) -> None:
         """Declare a topic, with the QoS that `ros2 bag play` is to offer it with."""
-        if name not in self._connections:
-            offered = [_qos(latched, reliable)]
-            self._connections[name] = self._bag.add_connection(
-                name, message_type, typestore=self._types, offered_qos_profiles=offered
-            )
+        if name in self._channels:
+            return
+        definition, _ = self._types.generate_msgdef(message_type, ros_version=2)
+        schema = self._mcap.register_schema(message_type, "ros2msg", definition.encode())
+        offered = {"offered_qos_profiles": _qos(latched, reliable)}
+        self._channels[name] = self._mcap.register_channel(name, "cdr", schema, offered)
+        digest = self._types.hash_rihs01(message_type)
+        kind = {"type": message_type, "type_description_hash": digest}
+        self._topics.append({"name": name, "serialization_format": "cdr", **kind, **offered})
 
     def write(self, topic: str, time_ns: int, data: bytes) -> None:
         """Append a CDR-serialised message to a declared topic."""
         try:
-            self._bag.write(self._connections[topic], time_ns, data)
+            self._mcap.add_message(self._channels[topic], time_ns, data, time_ns)
         except OSError as error:
             raise self._failure(error) from None
+        self._counts[topic] += 1
+        self._first, self._last = min(self._first, time_ns), max(self._last, time_ns)
         if time.monotonic() >= self._flush_due:
             self.flush()
 
@@ -69,19 +70,23 @@ class BagWriter:
         """Hand all that has been written so far to the operating system."""
         self._flush_due = time.monotonic() + FLUSH_PERIOD
         try:
-            if self._file.chunk.msgs:
-                self._file.close_chunk()
-            self._file.bio.flush()
+            self._mcap.flush()
         except OSError as error:
             raise self._failure(error) from None
 
     def close(self) -> None:
         """Finish the bag with its index and metadata.yaml. Closing twice is harmless."""
-        if self._file.bio.closed:
+        if self._file.closed:
             return
+        metadata = self._metadata()
         try:
-            with self._file.bio:
-                self._bag.close()
+            with self._file:
+                self._mcap.flush()
+                self._mcap.add_metadata("rosbag2", {"serialized_metadata": yaml.dump(metadata)})
+                self._mcap.finish()
+            draft = self.folder / "metadata.tmp"  # metadata.yaml is whole, or not there
+            draft.write_text(yaml.dump({"rosbag2_bagfile_information": metadata}), "utf-8")
+            draft.replace(draft.with_suffix(".yaml"))
         except OSError as error:
             raise self._failure(error) from None
 
@@ -91,19 +96,42 @@ class BagWriter:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    def _metadata(self) -> dict[str, object]:
+        def extent() -> dict[str, object]:
+            return {
+                "starting_time": {"nanoseconds_since_epoch": int(self._first)},
+                "duration": {"nanoseconds": int(max(self._last - self._first, 0))},
+                "message_count": self._counts.total(),
+            }
+
+        return extent() | {
+            "version": VERSION,
+            "storage_identifier": "mcap",
+            "ros_distro": "jazzy",
+            "compression_format": "",  # MCAP's own compression is not rosbag2's concern
+            "compression_mode": "",
+            "custom_data": None,
+            "relative_file_paths": [self._name],
+            "files": [{"path": self._name, **extent()}],
+            "topics_with_message_count": [
+                {"topic_metadata": topic, "message_count": self._counts[topic["name"]]}
+                for topic in self._topics
+            ],
+        }
+
     def _failure(self, error: OSError) -> RunError:
         return RunError(f"{self.folder}: cannot write the bag: {error.strerror}")
 
 
-def _qos(latched: bool, reliable: bool) -> interfaces.Qos:
-    return interfaces.Qos(
-        history=interfaces.QosHistory.KEEP_LAST,
-        depth=10,
-        reliability=interfaces.QosReliability["RELIABLE" if reliable else "BEST_EFFORT"],
-        durability=interfaces.QosDurability["TRANSIENT_LOCAL" if latched else "VOLATILE"],
-        deadline=FOREVER,
-        lifespan=FOREVER,
-        liveliness=interfaces.QosLiveliness.AUTOMATIC,
-        liveliness_lease_duration=FOREVER,
-        avoid_ros_namespace_conventions=False,
-    )
+def _qos(latched: bool, reliable: bool) -> str:
+    """The policies go by their numbers in rmw/types.h."""
+    profile: dict[str, object] = {
+        "history": 1,  # keep last
+        "depth": 10,
+        "reliability": 1 if reliable else 2,
+        "durability": 1 if latched else 2,
+        "liveliness": 1,  # automatic
+        "avoid_ros_namespace_conventions": False,
+    }
+    profile |= {key: dict(FOREVER) for key in ("deadline", "lifespan", "liveliness_lease_duration")}
+    return yaml.dump([profile])
