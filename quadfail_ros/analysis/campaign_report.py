@@ -1,15 +1,13 @@
 """A campaign's report: one HTML file with its rates, its distributions and its failed flights."""
 
-import base64
-import io
 import shlex
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
 from quadfail_ros.analysis.page import PALETTE, Html, badge, card, element, join, page, table, tile
+from quadfail_ros.analysis.report.chart import Line, distribution, key
 from quadfail_ros.sim.campaign.file import campaign_to_yaml
 from quadfail_ros.sim.campaign.summary import CONFIDENCE, Case, Outcome, Summary, verdict
 from quadfail_ros.sim.criteria import ALL_FIGURES, FIGURES
@@ -18,7 +16,7 @@ ALWAYS_SHOWN = ("steady_error", "height_lost", "steady_spin", "detection_time")
 MOST_CURVES = 12  # cases in a plot, for each law
 MOST_POINTS = 1000  # of a curve
 MOST_FAILED = 15
-DASHES = ("solid", "dashed", "dotted")  # names that Matplotlib and CSS share
+DASHES = ("solid", "dashed", "dotted")
 
 STYLE = """
 .rates td:first-child { width: 24%; overflow-wrap: anywhere; }
@@ -29,9 +27,7 @@ STYLE = """
 .bar .interval { min-width: 2px; opacity: 0.4; }
 .bar .rate { width: 3px; top: -2px; bottom: -2px; }
 .bar .wanted { width: 1px; top: -4px; bottom: -4px; background: var(--ink); }
-.keys { display: flex; flex-wrap: wrap; gap: 2px 16px; font-size: 12px; overflow-wrap: anywhere; }
-.keys i { display: inline-block; width: 22px; margin-right: 6px; vertical-align: middle; }
-.card img { width: 100%; }
+.keys { display: flex; flex-wrap: wrap; margin: 0 0 6px -12px; overflow-wrap: anywhere; }
 """
 
 
@@ -117,44 +113,24 @@ def _rate(outcome: Outcome | None) -> Html | None:
 
 def _distribution(summary: Summary, name: str) -> Html:
     """The share of flights at or under each value, with a colour for each case."""
-    figure = Figure(figsize=(6.2, 2.9), layout="constrained")
-    axes = figure.subplots()
-    labels = summary.labels[:MOST_CURVES]
     colours = [*PALETTE, "#ca8a04", "#dc2626", "#06b6d4", "#65a30d", "#78350f", "#0f172a"]
-    colour = dict(zip(labels, colours, strict=False))
-    dashes = {law: DASHES[index % len(DASHES)] for index, law in enumerate(summary.laws)}
-    cases = [case for case in summary.cases if case.label in colour]
-
-    every = np.concatenate([case.figures[name] for case in summary.cases])
-    every = every[np.isfinite(every)]
-    # A lost vehicle is a thousand times further off than a saved one.
-    logarithmic = FIGURES[name].unit == "m" and every.max() > 30 * max(every.min(), 1e-3)
-    for case in cases:
-        values, shares = _cumulative(case, name)
-        values = np.maximum(values, 1e-3) if logarithmic else values
-        axes.step(values, shares, where="post", color=colour[case.label], ls=dashes[case.law])
-    for target in summary.campaign.targets:
-        for bound in target.criteria.get(name, {}).values():
-            axes.axvline(bound, color="#0f172a", linewidth=0.8)
-    if logarithmic:
-        axes.set_xscale("log")
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.set(xlabel=FIGURES[name].unit, ylabel="flights at or under", ylim=(0, 1.02))
-    axes.yaxis.set_major_formatter(PercentFormatter(1.0))
-    axes.grid(color="#e2e8f0")
-    axes.spines[["top", "right"]].set_visible(False)
-
-    keys = [_key(label, f"solid {colour[label]}") for label in labels]
-    keys += [_key(law, f"{dashes[law]} var(--muted)") for law in summary.laws]
-    if left_out := len(summary.labels) - len(labels):
+    colour = dict(zip(summary.labels[:MOST_CURVES], colours, strict=False))
+    dash = dict(zip(summary.laws, cycle(DASHES)))
+    lines = [
+        Line(case.label, colour[case.label], *_cumulative(case, name), dash[case.law])
+        for case in summary.cases
+        if case.label in colour
+    ]
+    targets = summary.campaign.targets
+    bounds = [bound for target in targets for bound in target.criteria.get(name, {}).values()]
+    keys = [key(*each) for each in colour.items()]
+    keys += [key(law, "var(--muted)", dash[law]) for law in summary.laws]
+    if left_out := len(summary.labels) - len(colour):
         keys.append(element("span", f"{left_out} more cases are not drawn.", class_="muted"))
-    title = FIGURES[name].label
-    return card(title, element("div", *keys, class_="keys"), _image(figure, title))
-
-
-def _key(text: str, line: str) -> Html:
-    return element("span", element("i", style=f"border-top:2px {line}"), text)
+    figure = ALL_FIGURES[name]
+    title = f"Cumulative distribution: {figure.label.lower()} ({figure.unit})"
+    legend = element("div", *keys, class_="keys")
+    return card(title, legend, distribution(title, figure.unit or "", lines, bounds))
 
 
 def _cumulative(case: Case, name: str) -> tuple[np.ndarray, np.ndarray]:
@@ -163,14 +139,8 @@ def _cumulative(case: Case, name: str) -> tuple[np.ndarray, np.ndarray]:
     if not len(values):
         return values, values
     kept = np.unique(np.linspace(0, len(values) - 1, MOST_POINTS).round().astype(int))
-    return np.append(values[0], values[kept]), np.append(0.0, (kept + 1) / len(case.flights))
-
-
-def _image(figure: Figure, title: str) -> Html:
-    picture = io.BytesIO()
-    figure.savefig(picture, format="svg", metadata={"Date": None})
-    source = "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()
-    return element("img", src=source, alt=f"Cumulative distribution: {title.lower()}")
+    steps = np.append(0.0, 100 * (kept + 1) / len(case.flights))
+    return np.repeat(values[kept], 2), np.repeat(steps, 2)[1:-1]
 
 
 def _quantiles(summary: Summary, names: list[str]) -> Html:

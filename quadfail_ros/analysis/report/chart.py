@@ -1,10 +1,11 @@
-"""Line charts against time, as SVG, with a flight's events marked."""
+"""Every chart of every report, as SVG: signals against time, and distributions."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from quadfail_ros.analysis.page import Html, card, element
 from quadfail_ros.analysis.report.events import FAULTS, Event
@@ -21,8 +22,9 @@ CHARACTER_WIDTH = 5.8  # of a label, roughly
 class Line:
     label: str
     colour: str
-    time: Array
+    time: Array  # or whatever else runs along the chart
     value: Array
+    dash: str = "solid"  # or dashed, or dotted
 
 
 @dataclass(frozen=True)
@@ -42,20 +44,12 @@ def chart(
     lines = [line for line in lines if np.isfinite(line.value).any()]
     if not lines:
         return None
-    x = _Axis(span[0], max(span[1], span[0] + 1e-3), LEFT, RIGHT)
+    x = _Axis(span[0], max(span[1], span[0] + 1e-3), LEFT, RIGHT, " s")
     y = _Axis(*_range(np.concatenate([line.value for line in lines])), BOTTOM, 0)
     marks, rows = _marks(markers, x)
     top = ROW_HEIGHT * rows + 8
     height = top + BOTTOM + AXIS_HEIGHT
-    drawing = element(
-        "svg",
-        *_grid(x, y),
-        *marks,
-        *(element("path", d=_path(line, x, y), stroke=line.colour) for line in lines),
-        viewBox=f"0 {-top} {WIDTH} {height}",
-        role="img",
-        aria_label=title,
-    )
+    drawing = _drawing(title, lines, marks, x, y, top)
     inset = (top / height, 1 - RIGHT / WIDTH, AXIS_HEIGHT / height, LEFT / WIDTH)
     cursor = element(
         "div",
@@ -73,9 +67,24 @@ def chart(
     )
 
 
-def key(label: str, colour: str) -> Html:
+def distribution(title: str, unit: str, lines: Sequence[Line], bounds: Sequence[float]) -> Html:
+    """Percentages against a figure, with a rule at each bound."""
+    values = np.concatenate([bounds, *(line.time for line in lines)])
+    # A lost vehicle is a thousand times further off than a saved one.
+    if unit == "m" and values.max() > 30 * (least := max(values.min(), 1e-3)):
+        x = _Axis(least / 1.2, values.max() * 1.2, LEFT, RIGHT, logarithmic=True)
+    else:
+        x = _Axis(*_range(values), LEFT, RIGHT)
+    rules = [element("line", x1=at, x2=at, y2=BOTTOM, class_="bound") for at in x.place(bounds)]
+    y = _Axis(0, 102, BOTTOM, 0, "%")
+    return element("div", _drawing(title, lines, rules, x, y, 8), class_="chart")
+
+
+def key(label: str, colour: str, dash: str = "solid") -> Html:
     """One entry of a legend."""
-    return element("span", element("i", style=f"background:{colour}"), label, class_="key")
+    return element(
+        "span", element("i", style=f"border-top:2px {dash} {colour}"), label, class_="key"
+    )
 
 
 def _range(values: Array) -> tuple[float, float]:
@@ -94,18 +103,33 @@ class _Axis:
     high: float
     start: float
     end: float
+    unit: str = ""
+    logarithmic: bool = False
 
-    def place(self, value: float | Array) -> Array:
+    def place(self, value: ArrayLike) -> Array:
         fraction = (np.asarray(value) - self.low) / (self.high - self.low)
+        if self.logarithmic:
+            fraction = np.log(np.maximum(value, self.low) / self.low) / np.log(self.high / self.low)
         return np.round(self.start + fraction * (self.end - self.start), 1)
 
     def ticks(self, most: int) -> list[float]:
-        """Round values, one, two or five times a power of ten apart."""
+        """Round values, one, two or five times a power of ten apart; or else powers of ten."""
+        if self.logarithmic:
+            powers = range(math.ceil(math.log10(self.low)), math.floor(math.log10(self.high)) + 1)
+            return [10.0**power for power in powers[:: len(powers) // most + 1]]
         rough = (self.high - self.low) / most
         power = 10.0 ** math.floor(math.log10(rough))
         step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
         first, last = math.ceil(self.low / step - 0.01), math.floor(self.high / step + 0.01)
         return [n * step for n in range(first, last + 1)]
+
+
+def _drawing(
+    title: str, lines: Sequence[Line], marks: Sequence[Html], x: _Axis, y: _Axis, top: int
+) -> Html:
+    box = f"0 {-top} {WIDTH} {top + BOTTOM + AXIS_HEIGHT}"
+    paths = (_path(line, x, y) for line in lines)
+    return element("svg", *_grid(x, y), *marks, *paths, viewBox=box, role="img", aria_label=title)
 
 
 def _grid(x: _Axis, y: _Axis) -> list[Html]:
@@ -114,24 +138,26 @@ def _grid(x: _Axis, y: _Axis) -> list[Html]:
         at = y.place(value)
         kind = "rule" if value else "zero"
         parts.append(element("line", x1=LEFT, x2=RIGHT, y1=at, y2=at, class_=kind))
-        label = f"{value:g}".replace("-", "−")
+        label = f"{value:g}{y.unit}".replace("-", "−")
         parts.append(element("text", label, x=LEFT - 7, y=at + 4, text_anchor="end"))
     for value in x.ticks(10):
         at = x.place(value)
         parts.append(element("line", x1=at, x2=at, y1=0, y2=BOTTOM + 4, class_="rule"))
+        label = f"{value:g}{x.unit}".replace("-", "−")
         anchor = "end" if at > RIGHT - 10 else "middle"
-        parts.append(element("text", f"{value:g} s", x=at, y=BOTTOM + 18, text_anchor=anchor))
+        parts.append(element("text", label, x=at, y=BOTTOM + 18, text_anchor=anchor))
     return parts
 
 
-def _path(line: Line, x: _Axis, y: _Axis) -> str:
+def _path(line: Line, x: _Axis, y: _Axis) -> Html:
     known = np.isfinite(line.value)
     after_gap = ~np.concatenate(([False], known[:-1]))[known]
     xs, ys = x.place(line.time[known]).tolist(), y.place(line.value[known]).tolist()
-    return "".join(
+    points = "".join(
         f"{'M' if lift else ' '}{px:g},{py:g}"
         for lift, px, py in zip(after_gap, xs, ys, strict=True)
     )
+    return element("path", d=points, stroke=line.colour, class_=line.dash)
 
 
 def _marks(markers: Sequence[Marker], x: _Axis) -> tuple[list[Html], int]:
