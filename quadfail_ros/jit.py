@@ -10,6 +10,7 @@ Set NUMBA_DISABLE_JIT=1 to run as plain Python although Numba is installed.
 import hashlib
 import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -20,6 +21,7 @@ import numpy as np
 from quadfail_ros.resources import cache_directory
 
 COMPILED = os.environ.get("NUMBA_DISABLE_JIT", "0") == "0" and find_spec("numba") is not None
+SOURCES = ("*.py", "control/**/*.py", "sim/*.py")  # all that compiled code may call or read
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Record = TypeVar("Record")
@@ -47,15 +49,20 @@ def entry_point(function: Function) -> Function:
         return function
     import numba
 
-    # Numba notices changes to the entry point's own file only, so the folder tracks the rest.
+    # Numba notices changes to the entry point's own file only, so the folder's name tracks the
+    # rest. Where it cannot write to that folder it quietly takes another, which would go stale.
     config: Any = numba.config
-    previous, config.CACHE_DIR = config.CACHE_DIR, str(_cache_folder())
-    try:
-        return cast(Function, numba.njit(cache=True)(function))
-    except RuntimeError:  # nowhere to write: compile at every start
-        return cast(Function, numba.njit(function))
-    finally:
-        config.CACHE_DIR = previous
+    previous = config.CACHE_DIR
+    for folder in _cache_folders():
+        config.CACHE_DIR = str(folder)
+        try:
+            with suppress(RuntimeError):  # it found no other
+                compiled = numba.njit(cache=True)(function)
+                if Path(str(compiled.stats.cache_path)).is_relative_to(folder):
+                    return cast(Function, compiled)
+        finally:
+            config.CACHE_DIR = previous
+    return cast(Function, numba.njit(function))  # nowhere to write: compile at every start
 
 
 def needs_compiling(function: Any) -> bool:
@@ -67,13 +74,12 @@ def needs_compiling(function: Any) -> bool:
 
 
 @cache
-def _cache_folder() -> Path:
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        source = path.read_bytes()
-        if b"quadfail_ros.jit" in source or path.name in ("jit.py", "state.py", "parameters.py"):
-            digest.update(source)
-    return cache_directory() / "numba" / digest.hexdigest()[:16]
+def _cache_folders() -> list[Path]:
+    package, digest = Path(__file__).parent, hashlib.sha256()
+    for path in sorted(path for pattern in SOURCES for path in package.glob(pattern)):
+        digest.update(path.read_bytes())
+    homes = cache_directory(), package / "__pycache__"
+    return [home / "numba" / digest.hexdigest()[:16] for home in homes]
 
 
 def allocate(kind: type[Record], count: int = 1) -> list[Record]:
