@@ -1,5 +1,9 @@
 """When to tick. Ticks lie on the odometry's own time line, whatever clock stamped it.
 
+One rule tells a simulator from a vehicle: a simulator's stamps are evenly spaced, to the
+microsecond. Its overdue sample will come, so it is waited for, and ticks that went ahead of it are
+taken back. A vehicle's is lost, so the tick goes without it.
+
 All times are in nanoseconds.
 """
 
@@ -11,11 +15,11 @@ MILLISECOND = 1_000_000
 LONGEST_CATCH_UP = 500 * MILLISECOND  # of missed ticks; more than this are skipped
 PAUSE = 50 * MILLISECOND  # a sample this far behind the ticks shows that its time stood still
 EVEN = 1_000  # intervals this alike were computed, not read off a clock
-EVEN_RUN = 200  # even intervals that make up for an uneven one
+EVEN_RUN = 200  # intervals that are looked at; two may be uneven, as around one wrong stamp
 
 SAME_CLOCK = 500 * MILLISECOND  # how near /clock must come to the stamps, to be their clock
 RACE = 5 * MILLISECOND  # by which a sample may trail the /clock message of its own tick
-EVEN_RACE = 100 * MILLISECOND  # the same, where no sample has been missing
+EVEN_RACE = 100 * MILLISECOND  # the same, for a simulator
 
 
 class Schedule:
@@ -28,7 +32,8 @@ class Schedule:
         self.last = first_stamp - self.period  # the last tick
         self.offset = 0  # by which the stamps have jumped, in all, against the flight's own time
         self._intervals: deque[int] = deque(maxlen=9)
-        self._uneven = 0
+        self._heard = 0
+        self._uneven = deque([-EVEN_RUN] * 3, maxlen=3)  # which samples last came out of step
         self._mark = (self.due, self.last)
 
     @property
@@ -41,14 +46,8 @@ class Schedule:
 
     @property
     def is_even(self) -> bool:
-        """Whether the stamps look simulated, with none missing of late."""
-        return self._uneven == 0
-
-    @property
-    def is_simulated(self) -> bool:
-        """Whether the stamps look simulated, but for a few."""
-        alike = sum(abs(each - self.interval) <= EVEN for each in self._intervals)
-        return 3 * alike >= 2 * len(self._intervals)
+        """Whether the stamps are a simulator's."""
+        return self._heard - self._uneven[0] >= EVEN_RUN
 
     @property
     def expects_sample(self) -> bool:
@@ -58,8 +57,9 @@ class Schedule:
     def hear(self, stamp: int) -> None:
         """Take note of a sample after the first."""
         interval, intervals = stamp - self.newest, self._intervals
-        uneven = intervals and abs(interval - self.interval) > EVEN
-        self._uneven = EVEN_RUN if uneven else max(self._uneven - 1, 0)
+        self._heard += 1
+        if intervals and abs(interval - self.interval) > EVEN:
+            self._uneven.append(self._heard)
         intervals.append(interval)
         self.newest, self.interval = stamp, sorted(intervals)[(len(intervals) - 1) // 2]
 
@@ -101,11 +101,7 @@ class Schedule:
 
 
 class Timer:
-    """Says when a tick must go without a sample. `now` is always the steady wall clock.
-
-    The hard case is a sample that is overdue. From a vehicle it is lost, and the tick should go
-    at once. From a simulator in lockstep it will come, and a tick without it would spoil the run.
-    """
+    """Says when a tick must go without a sample. `now` is always the steady wall clock."""
 
     def __init__(self) -> None:
         self.clock: int | None = None  # the last /clock message
@@ -116,7 +112,7 @@ class Timer:
         self._skew = 0  # to add to /clock, while only one of it and the stamps has jumped
         self._offset = 0  # the schedule's, at the last sample
         self._latency: int | None = None  # the least by which the stamps trail /clock
-        self._pace: float | None = None  # of the stamps against the wall, over a second
+        self._in_real_time = False  # whether the stamps kept up with the wall for a second
         self._pace_from = (0, 0)
 
     @property
@@ -141,11 +137,11 @@ class Timer:
         stamp, self._sample_heard = schedule.newest, now
         time = stamp - schedule.offset
         if schedule is not self._schedule:
-            self._schedule, self._latency, self._pace = schedule, None, None
+            self._schedule, self._latency, self._in_real_time = schedule, None, False
             self._pace_from, self._skew, self._offset = (time, now), 0, schedule.offset
         elif now - self._pace_from[1] >= NANOSECONDS:
-            self._pace = (time - self._pace_from[0]) / (now - self._pace_from[1])
-            self._pace_from = (time, now)
+            pace = (time - self._pace_from[0]) / (now - self._pace_from[1])
+            self._in_real_time, self._pace_from = abs(pace - 1.0) < 0.02, (time, now)
         self._skew += schedule.offset - self._offset
         self._offset = schedule.offset
         if self.clock is None:
@@ -192,12 +188,9 @@ class Timer:
             self._stride = stride
 
     def _patience(self, schedule: Schedule, timeout: int) -> int:
-        if self._pace is None:
-            real_time = not schedule.is_even
-        else:
-            real_time = abs(self._pace - 1.0) < (0.02 if schedule.is_even else 0.2)
-        if not real_time:
-            return timeout
-        if schedule.at_rate and schedule.is_even:
-            return PAUSE
+        """How long an overdue sample is waited for."""
+        if schedule.is_even and not self._in_real_time:
+            return timeout  # a simulator in lockstep
+        if schedule.is_even and schedule.at_rate:
+            return PAUSE  # a simulator in real time, unless it is a vehicle with computed stamps
         return schedule.period // 4  # so that a late sample does not make a late tick

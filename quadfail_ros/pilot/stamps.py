@@ -120,7 +120,7 @@ class Stamps:
             or not movement.pose_follows(interval)
             or movement.favours(gap, interval)
             # A vehicle's sample may have been overtaken. A simulator waits for its answer.
-            or not (self._doubted or self._schedule.is_simulated)
+            or not (self._doubted or self._schedule.is_even)
         ):
             return Verdict(flaw=OLDER if gap else REPEATED)
         return self._jump(gap, interval)
@@ -136,12 +136,12 @@ class Stamps:
         usual, ticked = self._schedule.interval, self._ticked()
         if usual == ticked or movement.favours(ticked, usual):
             return ticked
-        return usual if self._schedule.is_simulated or movement.favours(usual, ticked) else ticked
+        return usual if self._schedule.is_even or movement.favours(usual, ticked) else ticked
 
     def _jump(self, gap: int, interval: int) -> Verdict:
         """A clock that comes back gets its old offset, so that glitches do not add up to drift."""
         offset, jump = self._schedule.offset, gap - interval
-        slack = EVEN if self._schedule.is_simulated else 2 * self._schedule.interval
+        slack = EVEN if self._schedule.is_even else 2 * self._schedule.interval
         for known in (0, self._former_offset):
             if known != offset and abs(offset + jump - known) <= slack and gap > known - offset:
                 jump = known - offset

@@ -237,6 +237,8 @@ def timer_after(stamps, arrivals, clock=False):
 
 GRID = [tick * TICK for tick in range(600)]
 MEASURED = [stamp + 5000 * (index % 3) for index, stamp in enumerate(GRID)]
+GLITCHED = [stamp + 100_000 * (index == 590) for index, stamp in enumerate(GRID)]
+LOSSY = [stamp for index, stamp in enumerate(GRID) if index % 50 != 1]
 
 
 @pytest.mark.parametrize(
@@ -246,6 +248,9 @@ MEASURED = [stamp + 5000 * (index % 3) for index, stamp in enumerate(GRID)]
         pytest.param(MEASURED[::5], MEASURED[::5], 2, id="slow odometry: no sample is expected"),
         pytest.param(GRID, GRID, 52, id="a simulator in real time: a short pause"),
         pytest.param(GRID, [3 * each for each in GRID], 252, id="lockstep: the whole time-out"),
+        pytest.param(GLITCHED, [3 * each for each in GRID], 252, id="lockstep with a wrong stamp"),
+        pytest.param(MEASURED, [2 * each for each in GRID], 2.5, id="a vehicle on a stalling link"),
+        pytest.param(LOSSY, LOSSY, 2.5, id="computed stamps, of which some are lost"),
     ],
 )
 def test_how_long_the_wall_timer_waits(stamps, arrivals, wait):
