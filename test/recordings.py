@@ -34,14 +34,26 @@ def fly(folder, *settings, name="drop"):
     return folder
 
 
-def copy(source, target, rename=lambda name: name, start=0):
-    """Copy a bag's topics under new names, or not at all where `rename` gives None."""
+def copy(source, target, rename=lambda name: name, start=0, span=(0, math.inf)):
+    """Copy a bag's topics under new names, or not at all where `rename` gives None.
+
+    Only a `span` of seconds is kept, but the last latched message before it comes just after its
+    start, as it would to a recorder.
+    """
+    latched = {"/" + topic.name: None for topic in topics.RECORDED if topic.latched}
+    latched |= {"/scenario": None, "/simulator": None}
     with BagReader(source) as bag, BagWriter(target) as writer:
         names = {name: new for name in bag.topics if (new := rename(name))}
         for name, new in names.items():
             writer.add_topic(new, bag.topics[name].type)
         for name, time_ns, data in bag.messages(names):
-            writer.write(names[name], start + time_ns, data)
+            if time_ns < span[0] * SECOND and name in latched:
+                latched[name] = data
+            if time_ns > (span[0] + 0.02) * SECOND:
+                for old in [old for old in latched if latched[old]]:
+                    writer.write(names[old], start + time_ns, latched.pop(old))
+            if span[0] <= time_ns / SECOND < span[1]:
+                writer.write(names[name], start + time_ns, data)
     return target
 
 

@@ -3,7 +3,7 @@
 Criteria map a figure's name to true or false, or to bounds: ``{"min": 1.22, "max": 1.62}``.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -75,7 +75,7 @@ class Check:
     name: str
     value: float | bool | None
     criterion: Any
-    passed: bool
+    passed: bool | None  # None if the recording cannot tell
 
     @property
     def requirement(self) -> str:
@@ -98,12 +98,15 @@ def requirement(name: str, criterion: Any) -> str:
     return f"{show(criterion['min'])} to {show(criterion['max'])}"
 
 
-def judge(figures: Mapping[str, Any], criteria: Mapping[str, Any]) -> list[Check]:
+def judge(
+    figures: Mapping[str, Any], criteria: Mapping[str, Any], unknown: Collection[str] = ()
+) -> list[Check]:
     """Apply each criterion. A missing figure fails, and so does a flight that was cut short."""
     if criteria and figures.get("completed") is False:
         criteria = {"completed": True, **criteria}
+    met = {name: _meets(figures.get(name), each) for name, each in criteria.items()}
     return [
-        Check(name, figures.get(name), criterion, _meets(figures.get(name), criterion))
+        Check(name, figures.get(name), criterion, None if name in unknown else met[name])
         for name, criterion in criteria.items()
     ]
 

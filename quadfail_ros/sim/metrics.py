@@ -18,6 +18,7 @@ CONTACT_HEIGHT = 0.05  # m of the centre above the ground, within which a foot m
 
 # In these modes the controller's target follows the vehicle, so it says nothing about error.
 _UNGUIDED = (Mode.DESCENT, Mode.FAILSAFE)
+_FALLEN = 0.4  # m below a landing's target, which is then about to be dragged down after it
 
 
 def score(scenario: Scenario, trace: Trace) -> Figures:
@@ -43,6 +44,7 @@ class Scorer:
 
     `failures` are the ones that really happened, by default the scenario's. With neither, the
     failure is taken to be when the controller first knew of it, and detection is not judged.
+    A target may be NaN, where a bag does not tell it. A figure that needs it is then None.
     """
 
     def __init__(
@@ -60,6 +62,7 @@ class Scorer:
         self._recent = np.empty((0, 3))  # time, error and spin, of the last STEADY_WINDOW
         self._last: Trace | None = None  # the last tick
         self._last_target: Array | None = None
+        self._ordered = self._lowest_ordered = 0.0  # changes of height since the failure
         self._crashed = self._diverged = False
 
     def add(self, trace: Trace) -> None:
@@ -95,16 +98,19 @@ class Scorer:
         # A recording may lack its last few messages.
         cut_short = scenario is not None and end < scenario.duration - 1 / scenario.rate - 0.05
         completed = not (self._diverged or cut_short)
-        steady_error = math.sqrt(np.mean(self._recent[:, 1] ** 2))
         on_its_feet = mode == Mode.GROUNDED and last.rotation[0, 2, 2] > 0.5
         landed = bool(on_its_feet and "touchdown_speed" in self._peaks and not self._crashed)
         flying = mode not in (Mode.GROUNDED, *_UNGUIDED) and not self._crashed
 
         figures |= self._peaks
-        figures["steady_error"] = steady_error
+        time, error, _ = self._recent[~np.isnan(self._recent[:, 1])].T
+        if len(time) and end - time[-1] < STEADY_WINDOW / 10:
+            figures["steady_error"] = steady = math.sqrt(np.mean(error**2))
+            figures["recovered"] = completed and steady < RECOVERED_ERROR and (flying or landed)
+        if on_its_feet and scenario is None:  # with no ground on record, it may have landed
+            figures["recovered"] = None
         figures["steady_spin"] = float(self._recent[:, 2].mean())
         figures["final_yaw_rate"] = float(last.angular_velocity[0, 2])
-        figures["recovered"] = completed and steady_error < RECOVERED_ERROR and (flying or landed)
         figures["upright"] = not self._diverged and self._peaks["peak_tilt"] < math.pi / 2
         figures["completed"] = completed
         figures["on_four_rotors"] = not (last.failed.any() or last.detected.any())
@@ -131,16 +137,40 @@ class Scorer:
         """Peaks count from the first failure, or over the whole of a flight that has none."""
         if not self._rotors and math.isinf(self._failure_time) and trace.failed.any():
             self._failure_time = float(trace.time[trace.failed.any(axis=1).argmax()])
-        start = 0
+        start, orders = 0, self._orders(trace)
         if self._failure_height is None and trace.time[-1] >= self._failure_time - INSTANT:
             start = int(np.argmax(trace.time >= self._failure_time - INSTANT))
             self._failure_height = float(trace.position[start, 2])
             self._peaks.pop("peak_error", None)
             self._peaks.pop("peak_tilt", None)
-        self._raise("peak_error", error[start:].max())
+            if (above := trace.position[start, 2] - trace.target[start, 2]) > RECOVERED_ERROR:
+                self._ordered = -above  # it is on its way down already
+            orders[start] = 0.0
+        self._raise("peak_error", np.fmax.reduce(error[start:]))
         self._raise("peak_tilt", np.arccos(np.clip(trace.rotation[start:, 2, 2].min(), -1, 1)))
         if self._failure_height is not None:
-            self._raise("height_lost", self._failure_height - trace.position[start:, 2].min())
+            ordered = self._ordered + np.cumsum(orders[start:])
+            lowest = np.minimum(np.minimum.accumulate(ordered), self._lowest_ordered)
+            self._ordered, self._lowest_ordered = ordered[-1], lowest[-1]
+            allowed = self._failure_height + lowest
+            self._raise("height_lost", (allowed - trace.position[start:, 2]).max())
+
+    def _orders(self, trace: Trace) -> Array:
+        """By how much each tick tells the vehicle to change its height.
+
+        That is how its target moves in flight or in a landing. Elsewhere the target only follows
+        the vehicle, as it does where a mode begins, and in a landing that it has fallen out of.
+        """
+        before = self._last or trace
+        target, landing = trace.target[:, 2], trace.mode == Mode.LANDING
+        change = np.diff(target, prepend=before.target[0, 2])
+        # A bag may not tell the mode, which is then negative.
+        leads = (trace.mode == Mode.FLYING) | (trace.mode < 0)
+        leads |= landing & (target - trace.position[:, 2] < _FALLEN)
+        leads &= np.diff(trace.mode, prepend=before.mode[0]) == 0
+        change[~leads | np.isnan(change)] = 0.0
+        change[landing & np.isnan(target)] = -math.inf  # all of it, for all that is known
+        return change
 
     def _watch_ground(self, trace: Trace, offset: Array) -> None:
         low = trace.position[:, 2] < CONTACT_HEIGHT
@@ -152,11 +182,12 @@ class Scorer:
         if down.any():
             self._raise("touchdown_speed", _norms(trace.velocity[down]).max())
         if arrivals.any():
-            self._raise("touchdown_error", _norms(offset[arrivals, :2]).max())
+            self._raise("touchdown_error", np.fmax.reduce(_norms(offset[arrivals, :2])))
             self._crashed |= not np.isin(trace.mode[arrivals], (Mode.LANDING, Mode.GROUNDED)).all()
 
     def _raise(self, name: str, value: float) -> None:
-        self._peaks[name] = max(self._peaks.get(name, 0.0), float(value))
+        if not math.isnan(value):
+            self._peaks[name] = max(self._peaks.get(name, 0.0), float(value))
 
 
 def _norms(vectors: Array) -> Array:

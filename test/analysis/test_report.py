@@ -150,6 +150,55 @@ def test_a_bag_cut_short_is_reported_as_that(flown, original, tmp_path, capsys):
     assert story(flight) == story(original)
 
 
+@pytest.fixture(scope="module")
+def mission(tmp_path_factory):
+    """Rotor 2 fails at 8 s, the landing is asked for at 16.5 s, and the flight ends at 24 s."""
+    folder = tmp_path_factory.mktemp("report") / "mission"
+    assert main(["fly", "mission", "--no-ros", "--out", str(folder)]) == 0
+    return folder
+
+
+def test_the_missions_landing_is_no_loss_of_height(mission):
+    metrics = json.loads((mission / "metrics.json").read_text())
+    assert metrics["landed"] and metrics["height_lost"] < 0.3 and metrics["notes"] == []
+
+
+@pytest.mark.parametrize("without", [(), ("/motor_failure/motor_number",), ("/scenario",)])
+def test_what_happened_before_a_bag_began_is_unknown(mission, without, tmp_path):
+    bag = copy(mission, tmp_path / "b", lambda name: name not in without and name, span=(12, 24))
+    flight = read_flight(bag)
+    figures = flight.figures
+    assert figures["detection_time"] is figures["height_lost"] is figures["peak_error"] is None
+    assert flight.passed is None and figures["false_alarm"] is False
+    assert figures["recovered"] is (None if "/scenario" in without else True)
+    for text in (flight.summary(), render(flight)):
+        assert "Rotor 2 had failed before the bag began" in text and "MISSED" not in text
+    assert all("unknown" in event.text for event in flight.events if event.rotor)
+    if "/scenario" not in without:
+        assert "begins 12 s into the flight" in flight.notes[0] and figures["landed"]
+        criteria = json.loads(flight.to_json())["criteria"]
+        assert (criteria["detection_time"]["passed"], criteria["landed"]["passed"]) == (None, True)
+
+
+def test_a_bag_begun_after_the_landing_does_not_deny_it(mission, tmp_path):
+    flight = read_flight(copy(mission, tmp_path / "b", span=(23.5, 24)))
+    assert (flight.verdict, flight.figures["landed"]) == ("Partly recorded", None)
+
+
+def test_a_bag_begun_late_but_before_the_failure_is_judged(flown, original, tmp_path):
+    flight = read_flight(copy(flown, tmp_path / "b", span=(0.9, 5)))
+    assert flight.figures == original.figures and story(flight) == story(original)
+    assert flight.passed and "begins 0.9 s into the flight" in flight.notes[0]
+
+
+@pytest.mark.parametrize("end", [6, 14])
+def test_a_flight_cut_short_says_so_and_not_that_it_was_lost(mission, end, tmp_path):
+    flight = read_flight(copy(mission, tmp_path / "b", span=(0, end)))
+    assert flight.figures["recovered"] is flight.figures["landed"] is None
+    assert [check.name for check in flight.checks if check.passed is False] == ["completed"]
+    assert flight.verdict == "Cut short" and f"cut short, at {end} of 24 s" in flight.notes[0]
+
+
 def test_a_journal_from_a_later_release_is_passed_over(flown, original, monkeypatch):
     monkeypatch.setattr(journal, "VERSION", 0)
     flight = read_flight(flown)

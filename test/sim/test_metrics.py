@@ -6,6 +6,7 @@ from dataclasses import fields, replace
 import numpy as np
 import pytest
 
+from quadfail_ros.control.modes import LEASH
 from quadfail_ros.sim.criteria import judge, passes
 from quadfail_ros.sim.metrics import Scorer, score
 from quadfail_ros.sim.scenario import Failure
@@ -60,6 +61,28 @@ def test_height_lost_counts_from_the_height_at_the_failure(trace):
     trace.position[at(4), 2] = 2.0
     assert score(SCENARIO, trace)["height_lost"] == 1.25
     assert score(replace(SCENARIO, failures=()), trace)["height_lost"] is None
+
+
+@pytest.mark.parametrize("mode", [Mode.FLYING, Mode.LANDING])
+def test_a_commanded_descent_is_no_loss_but_a_dip_below_it_is(trace, mode):
+    trace.mode[at(4) :] = mode
+    trace.position[at(4) :, 2] = trace.target[at(4) :, 2] = np.linspace(3, 1, TICKS - at(4))
+    assert score(SCENARIO, trace)["height_lost"] == pytest.approx(0, abs=1e-9)
+    trace.position[at(6), 2] -= 0.25
+    assert score(SCENARIO, trace)["height_lost"] == pytest.approx(0.25)
+
+
+def test_a_descent_that_was_commanded_before_the_failure_is_no_loss(trace):
+    trace.position[: at(4), 2] = np.linspace(9, 2.9, at(4))
+    assert score(SCENARIO, trace)["height_lost"] == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize("mode", [Mode.LANDING, Mode.DESCENT, Mode.HOLD, Mode.GROUNDED])
+def test_a_fall_is_a_loss_though_the_target_is_dragged_after_it(trace, mode):
+    trace.mode[at(2) :] = mode
+    trace.position[at(2) :, 2] = np.linspace(3, -17, TICKS - at(2))
+    trace.target[:, 2] = np.minimum(trace.position[:, 2] + LEASH, 3)
+    assert score(SCENARIO, trace)["height_lost"] == pytest.approx(20)
 
 
 @pytest.mark.parametrize(("error", "recovered"), [(0.499, True), (0.5, False)])

@@ -148,7 +148,7 @@ def _section(title: str, cards: Sequence[Html | None]) -> Html:
 def _tiles(flight: Flight) -> Html:
     """Every criterion that was missed, then the measured ones that were met, then the usual."""
     checks = {check.name: check for check in flight.checks}
-    names = [name for name, check in checks.items() if not check.passed]
+    names = [name for name, check in checks.items() if check.passed is False]
     room = max(MOST_TILES, len(names))
     names += [name for name in checks if FIGURES[name].unit]
     usual = OF_A_LANDING if flight.figures["landed"] else HEADLINES
@@ -172,7 +172,8 @@ def _show(name: str, value: float | None) -> str:
 def _outcome(check: Check | None) -> str | None:
     if check is None:
         return None
-    return f"{'✓' if check.passed else '✗'} required: {check.requirement}"
+    mark = {True: "✓", False: "✗", None: "unknown;"}[check.passed]
+    return f"{mark} required: {check.requirement}"
 
 
 def _figures(flights: Sequence[Flight], heads: Sequence[object]) -> Html:

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from itertools import chain, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,7 +38,8 @@ class EventLog:
 
     `planned` are a scenario's failures. They count as having happened only if `assumed`, which is
     for a bag that does not say what the simulator did. Only a `journalled` bag tells a rotor that
-    is taken back from a reset. `foreseen` events are listed once the flight reaches them.
+    is taken back from a reset. `foreseen` events are listed once the flight reaches them. The
+    `earlier` rotors failed before the bag began, so its first word of each is no news.
     """
 
     def __init__(
@@ -47,7 +48,9 @@ class EventLog:
         assumed: bool,
         journalled: bool = False,
         foreseen: Sequence[Event] = (),
+        earlier: Sequence[int] = (),
     ) -> None:
+        self._earlier: set[tuple[str, int | None]] = set(product(FAULTS, earlier))
         self.events: list[Event] = []
         self.left_out = 0
         self._planned, self._assumed = planned, assumed
@@ -61,6 +64,11 @@ class EventLog:
     def add(self, stretch: Stretch) -> None:
         sources = (self._reached, self._failures, self._noted, self._controller)
         for event in chain.from_iterable(source(stretch) for source in sources):
+            if (event.kind, event.rotor) in self._earlier:
+                self._earlier.remove((event.kind, event.rotor))
+                state = {"failure": "failed", "detection": "confirmed"}.get(event.kind, "announced")
+                text = f"Rotor {event.rotor}: {state} by now, at a time that is unknown"
+                event = event._replace(label=f"already {state}", text=text)
             if sum(known.kind == event.kind for known in self.events) < MOST_OF_A_KIND:
                 self.events.append(event)
             else:
@@ -82,7 +90,8 @@ class EventLog:
 
     def _reached(self, stretch: Stretch) -> Iterator[Event]:
         while self._foreseen and self._foreseen[0].time <= stretch.trace.time[-1]:
-            yield self._foreseen.popleft()
+            if (event := self._foreseen.popleft()).time >= stretch.trace.time[0] - RESET_ACTS:
+                yield event
 
     def _failures(self, stretch: Stretch) -> Iterator[Event]:
         time, disabled = stretch.trace.time, stretch.disabled.copy()

@@ -2,21 +2,22 @@
 
 import json
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from quadfail_ros.analysis.bags import BagReader, select_topics
+from quadfail_ros.analysis.report import unseen
 from quadfail_ros.analysis.report.conditions import Conditions, Hints, read_conditions
 from quadfail_ros.analysis.report.events import Event, EventLog, disturbances
 from quadfail_ros.analysis.report.flight_stream import UNKNOWN_MODE, FlightStream, Stretch
 from quadfail_ros.analysis.report.outline import Outline
 from quadfail_ros.sim.criteria import FIGURES, Check, Figures, judge
 from quadfail_ros.sim.metrics import STEADY_WINDOW, Scorer
-from quadfail_ros.sim.scenario import Failure, Scenario
-from quadfail_ros.sim.trace import Trace
-from quadfail_ros.state import Array
+from quadfail_ros.sim.rotor_metrics import flown_failures
+from quadfail_ros.state import Array, Mode
 from quadfail_ros.wire import topics
 
 METRICS_VERSION = 1
@@ -26,7 +27,7 @@ MOST_WARNINGS = 12  # above the figures; the events have them all
 CLOSE_UP = (-0.1, 1.2)  # s from the first failure
 ROLES = {topic.name: topic.type for topic in (*topics.RECORDED, topics.SCENARIO, topics.SIMULATOR)}
 
-OF_THE_TARGET = ("steady_error", "peak_error", "touchdown_error", "recovered")
+OF_THE_TARGET = ("steady_error", "peak_error", "touchdown_error", "recovered")  # None without it
 OF_THE_MODE = ("landed", "crashed", "on_four_rotors", "right_rotors")
 
 
@@ -57,14 +58,16 @@ class Flight:
 
     @property
     def passed(self) -> bool | None:
-        """None if there are no criteria to judge it by."""
-        return all(check.passed for check in self.checks) if self.checks else None
+        """None if there are no criteria, or if none is missed and some cannot be judged."""
+        results = {check.passed for check in self.checks}
+        return False if False in results else True if results == {True} else None
 
     @property
     def verdict(self) -> str:
         if self.figures["completed"] is False:
             return "Cut short"
-        return {True: "Passed", False: "Failed", None: "Not judged"}[self.passed]
+        undecided = "Partly recorded" if self.checks else "Not judged"
+        return {True: "Passed", False: "Failed", None: undecided}[self.passed]
 
     @property
     def warnings(self) -> list[str]:
@@ -77,9 +80,12 @@ class Flight:
         checks = {check.name: check for check in self.checks}
         lines = []
         for name, figure in FIGURES.items():
-            line = f"  {figure.label:<23}{figure.show(self.figures[name]):<14}"
-            if check := checks.get(name):
-                lines.append(f"{line}{'ok' if check.passed else 'MISSED':<8}{check.requirement}")
+            check, value = checks.get(name), figure.show(self.figures[name])
+            value = "unknown" if check and check.passed is None else value
+            line = f"  {figure.label:<23}{value:<14}"
+            if check:
+                result = {True: "ok", False: "MISSED", None: "?"}[check.passed]
+                lines.append(f"{line}{result:<8}{check.requirement}")
             elif figure.unit and self.figures[name] is not None:
                 lines.append(line.rstrip())
         notes = [f"Warning: {warning}" for warning in self.warnings]
@@ -121,34 +127,63 @@ def read_flight(path: Path | str, hints: Hints | None = None) -> Flight:
         conditions = read_conditions(bag, chosen, hints)
         scenario = conditions.scenario
         stream = FlightStream(bag, chosen, conditions)
+        stretches = iter(stream)
+        first = next(stretches)
+        earlier = unseen.earlier_failures(stream, first, scenario)
+        rotors = sorted({failure.rotor for failure in earlier})
         log = EventLog(
             scenario.failures if scenario else (),
             assumed=not stream.failures,
             journalled=conditions.journalled,
             foreseen=disturbances(scenario) if scenario else (),
+            earlier=rotors,
         )
-        tally = _Tally(scenario, stream.failures or None)
+        # With no word from a simulator or a scenario, no rotor is known to be sound.
+        failures = stream.failures or (flown_failures(scenario) if scenario else None)
+        scorer = Scorer(scenario, failures and earlier + failures)
         whole, close_up, ending = (Outline(CHART_POINTS) for _ in range(3))
         frames = Outline(FRAMES)
         before: list[dict[str, Array]] = []  # a close-up may begin in the stretch before its fault
-        for stretch in stream:
+        for stretch in chain([first], stretches):
             log.add(stretch)
-            tally.add(stretch.trace)
+            scorer.add(stretch.trace)
             signals = _signals(stretch)
             whole.add(signals)
             frames.add(signals)
             ending.add(signals, stream.end - STEADY_WINDOW)
-            fault = log.first_fault
+            fault = math.inf if earlier else log.first_fault
             for each in (*before, signals):
                 close_up.add(each, fault + CLOSE_UP[0], fault + CLOSE_UP[1])
             before = [] if close_up.rows else [signals]
 
-        figures = tally.figures()
-        if not tally.knows_last_target:
+        figures, unknown = scorer.figures(), set[str]()
+        began, ended = whole.span
+        highest_mode = whole.curve("mode")[1].max()
+        if highest_mode == UNKNOWN_MODE:
+            figures |= dict.fromkeys(OF_THE_MODE)
+        if figures["steady_error"] is None:
             bag.note(
                 "The bag does not say where the vehicle should be at its end, so there is no "
                 "steady error. Record the journal topic, or give --scenario."
             )
+        if began and not stream.from_start:
+            unknown.update(unseen.OF_THE_LANDING if highest_mode == Mode.GROUNDED else ())
+            bag.note(
+                f"The bag begins {began:.3g} s into the flight. What happened before is unknown."
+            )
+        if earlier:
+            unknown.update(unseen.OF_THE_FAILURE)
+            bag.note(
+                f"Rotor {' and '.join(map(str, rotors))} had failed before the bag began, so the "
+                "detection time, the height lost and the peaks are unknown."
+            )
+        if scenario and not figures["completed"]:
+            unknown |= unseen.undecided(figures)
+            bag.note(
+                f"The flight was cut short, at {ended:.3g} of {scenario.duration:g} s. How it "
+                "would have ended is unknown."
+            )
+        figures |= dict.fromkeys(unknown)
         if log.left_out:
             bag.note(f"{log.left_out} later events are not listed.")
         return Flight(
@@ -157,7 +192,7 @@ def read_flight(path: Path | str, hints: Hints | None = None) -> Flight:
             source=stream.motion_topic,
             is_true=stream.is_true,
             figures=figures,
-            checks=judge(figures, scenario.criteria) if scenario else [],
+            checks=judge(figures, scenario.criteria, unknown) if scenario else [],
             events=log.events,
             notes=bag.notes,
             whole=whole,
@@ -165,39 +200,6 @@ def read_flight(path: Path | str, hints: Hints | None = None) -> Flight:
             ending=ending,
             frames=frames,
         )
-
-
-class _Tally:
-    """Scores a flight whose target or mode may be unknown, and gives no figure that needs them."""
-
-    def __init__(self, scenario: Scenario | None, failures: list[Failure] | None) -> None:
-        self._motion, self._tracking = Scorer(scenario, failures), Scorer(scenario, failures)
-        self._end = self._end_of_target = -math.inf
-        self._knows_mode = False
-
-    @property
-    def knows_last_target(self) -> bool:
-        return self._end - self._end_of_target < STEADY_WINDOW / 10
-
-    def add(self, trace: Trace) -> None:
-        self._motion.add(replace(trace, target=trace.position))
-        self._end = trace.time[-1]
-        self._knows_mode |= bool((trace.mode != UNKNOWN_MODE).any())
-        known = np.isfinite(trace.target).all(axis=1)
-        if known.any():
-            self._end_of_target = trace.time[known][-1]
-            columns = {field.name: getattr(trace, field.name) for field in fields(trace)}
-            rows = {name: each[known] for name, each in columns.items() if each is not None}
-            self._tracking.add(Trace(**rows))
-
-    def figures(self) -> Figures:
-        figures, tracking = self._motion.figures(), self._tracking.figures()
-        figures |= {name: tracking[name] for name in OF_THE_TARGET}
-        if not self.knows_last_target:
-            figures |= dict.fromkeys(("steady_error", "recovered"))
-        if not self._knows_mode:
-            figures |= dict.fromkeys(OF_THE_MODE)
-        return figures
 
 
 def _signals(stretch: Stretch) -> dict[str, Array]:

@@ -79,6 +79,7 @@ class FlightStream:
         planned = flown_failures(simulated) if simulated else ()  # a rotor may fail again
         self.failures += [each for each in planned if each.time > first.get(each.rotor, math.inf)]
         self.end = self._seconds(extent.end)
+        self.from_start = extent.start < NANOSECONDS // 20  # only a time of 0 proves it
         self._journalled = conditions.journalled
         self._has_reference = topics.REFERENCE.name in chosen
         wanted = [topics.JOURNAL, topics.MOTOR_FAILURE]
