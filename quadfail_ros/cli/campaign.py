@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import argparse
 import os
-import sys
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from quadfail_ros.cli.options import add_settings
+from quadfail_ros.cli.progress import flight_counter, say
 from quadfail_ros.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -32,15 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--flights", metavar="N", help="flights in each case, if not the file's")
     parser.add_argument("--seed", metavar="N", help="the seed, if not the file's")
-    parser.add_argument(
-        "--set",
-        metavar="NAME=VALUE",
-        dest="settings",
-        action="append",
-        default=[],
-        help="fix a controller parameter or a scenario key in every flight, as in law=robust or "
-        "airframe=mine.yaml; may be repeated",
-    )
+    add_settings(parser, "fix a parameter or a scenario key, as in airframe=mine.yaml")
     parser.add_argument(
         "--export",
         metavar="FLIGHT",
@@ -65,7 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
             client = stack.enter_context(connect(arguments.scheduler))
         results = stack.enter_context(Results(campaign, arguments.out))
         if results.flown == campaign.total:
-            _say(f"{results.folder} holds all {campaign.total} flights already.")
+            say(f"{results.folder} holds all {campaign.total} flights already.")
         else:
             _fly(campaign, results, arguments.jobs or len(os.sched_getaffinity(0)), client)
         return _report(campaign, results)
@@ -81,18 +74,17 @@ def _print_scenario(campaign: Campaign, flight: int) -> int:
 
 
 def _fly(campaign: Campaign, results: Results, jobs: int, client: Any) -> None:
-    from quadfail_ros.cli.progress import flight_counter
     from quadfail_ros.sim.campaign.workers import fly_locally, fly_on_cluster
 
     total, first = campaign.total, results.flown + 1
     if results.flown:
-        _say(f"Resuming in {results.folder}: {results.flown} of {total} flights are flown.")
+        say(f"Resuming in {results.folder}: {results.flown} of {total} flights are flown.")
     else:
-        _say(f"Flying {total} flights into {results.folder}.")
+        say(f"Flying {total} flights into {results.folder}.")
     if client:
-        batches = fly_on_cluster(campaign, first, client, _say)
+        batches = fly_on_cluster(campaign, first, client, say)
     else:
-        batches = fly_locally(campaign, first, jobs, _say)
+        batches = fly_locally(campaign, first, jobs, say)
     try:
         with flight_counter(total, results.flown) as bar:
             for rows in batches:
@@ -123,12 +115,6 @@ def _report(campaign: Campaign, results: Results) -> int:
         )
     print(f"\nReport:  {report}\nFlights: {results.table}\nTable:   {table}")
     return 1 if summary.passed is False else 0
-
-
-def _say(message: str) -> None:
-    from tqdm import tqdm
-
-    tqdm.write(message, file=sys.stderr)
 
 
 def _count(text: str) -> int:

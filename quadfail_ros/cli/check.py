@@ -9,6 +9,8 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
+from quadfail_ros.cli.options import add_settings
+
 if TYPE_CHECKING:
     from quadfail_ros.sim.survival import RotorLoss, Trial
 
@@ -30,14 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=1.0,
         help="the height that it may lose and still count as bearing a delay (default: 1)",
     )
-    parser.add_argument(
-        "--set",
-        metavar="NAME=VALUE",
-        dest="settings",
-        action="append",
-        default=[],
-        help="change a controller parameter, as in law=paper or max_spin=25; may be repeated",
-    )
+    add_settings(parser, "change a controller parameter, as in law=paper or max_spin=25")
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from quadfail_ros.cli.progress import say
 from quadfail_ros.cli.supervisor import Supervisor
 from quadfail_ros.errors import InputError, RunError
 from quadfail_ros.files.outputs import new_output_folder
@@ -134,11 +135,6 @@ class FlightRun:
                     recorder.stamp = simulation.stamp
                     simulation.step(controller)
                     progress.update(simulation.time)
-
-
-def say(text: str) -> None:
-    """Print a line above the progress bar."""
-    tqdm.write(text, file=sys.stderr)
 
 
 def _require_ros() -> None:

@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from quadfail_ros.cli.options import add_settings
 from quadfail_ros.sim.pacing import parse_speed
 from quadfail_ros.sim.simulators import BUILTIN, SIMULATORS, find_world
 
@@ -21,15 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         help="a new or empty folder for the results (default: runs/SCENARIO-DATE-TIME)",
     )
-    parser.add_argument(
-        "--set",
-        metavar="NAME=VALUE",
-        dest="settings",
-        action="append",
-        default=[],
-        help="change a controller parameter or a scenario key, as in law=paper or "
-        "sensors.delay=0.01; may be repeated",
-    )
+    add_settings(parser, "change a parameter or a scenario key, as in sensors.delay=0.01")
     parser.add_argument(
         "--no-ros", action="store_true", help="fly in one process, without ROS; the bag is the same"
     )

@@ -1,10 +1,15 @@
-"""The progress bar of the commands that fly many flights."""
+"""What a command shows while it works."""
 
 import sys
 
 from tqdm import tqdm
 
 LOG_INTERVAL = 10.0  # s between updates that go to a file, and so cannot replace each other
+
+
+def say(text: str) -> None:
+    """Print a line above the progress bar."""
+    tqdm.write(text, file=sys.stderr)
 
 
 def flight_counter(total: int, flown: int = 0) -> tqdm:

@@ -9,7 +9,7 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from quadfail_ros.cli.bag_options import add_bag_arguments, topic_choice
+from quadfail_ros.cli.options import add_bag_arguments, add_settings, topic_choice
 from quadfail_ros.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,13 +18,7 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_bag_arguments(parser)
-    parser.add_argument(
-        "--set",
-        metavar="NAME=VALUE",
-        action="append",
-        default=[],
-        help="replay with another value of a parameter, or another airframe",
-    )
+    add_settings(parser, "replay with another value of a parameter, or another airframe", "set")
     parser.add_argument(
         "--csv", metavar="FILE", type=Path, help="write both commands of every tick to a new file"
     )

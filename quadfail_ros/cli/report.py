@@ -5,7 +5,7 @@ import itertools
 import os
 from pathlib import Path
 
-from quadfail_ros.cli.bag_options import add_bag_arguments, topic_choice
+from quadfail_ros.cli.options import add_bag_arguments, topic_choice
 from quadfail_ros.errors import InputError
 from quadfail_ros.files.outputs import new_output_folder
 

@@ -1,7 +1,5 @@
 """The airframe file: read it, refuse a vehicle that cannot exist, and write it back."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -13,14 +11,19 @@ import numpy as np
 
 from quadfail_ros import resources
 from quadfail_ros.airframe import Airframe, Drag, FixedPitch, Rotor, Tensor, VariablePitch, tensor
-from quadfail_ros.files.field import Field, Node, number, vector
+from quadfail_ros.files.field import Field, Node, number, seconds, vector, within
 from quadfail_ros.files.limits import FORMAT_VERSION
 from quadfail_ros.files.reader import read_file
 from quadfail_ros.files.writer import plain, record_to_mapping
 
+BODY_POINT = within(5.0, "is more than 5 m from the centre of mass", "Give it in metres.")
 _COEFFICIENT = number(minimum=1e-15, maximum=1e3)
 _ROTOR_SPEED = number(above=0.0, maximum=1e5)
-_ROTOR_INERTIA = number(minimum=0.0, maximum=10.0)
+_OF_ANY_ROTOR = {
+    "rotor_inertia": number(minimum=0.0, maximum=10.0),
+    "rotor_radius": number(minimum=0.002),
+    "blade_stiffness": number(minimum=0.0, maximum=1e9),
+}
 
 
 def load_airframe(name_or_path: str | Path) -> Airframe:
@@ -107,7 +110,7 @@ def _inertia(field: Field) -> Tensor:
 
 
 def _rotors(field: Field) -> tuple[Rotor, ...]:
-    readers = {"position": _rotor_position, "spin": lambda spin: spin.choice(("cw", "ccw"))}
+    readers = {"position": BODY_POINT, "spin": lambda spin: spin.choice(("cw", "ccw"))}
     rotors = tuple(Rotor(**item.record(readers, {})) for item in field.items(4))
     places = np.array([complex(*rotor.position[:2]) for rotor in rotors])
     size = np.abs(places - places.mean()).max()
@@ -151,13 +154,6 @@ def _cross(a: complex, b: complex) -> float:
     return a.real * b.imag - a.imag * b.real
 
 
-def _rotor_position(field: Field) -> tuple[float, ...]:
-    position = field.vector()
-    if max(map(abs, position)) > 5.0:
-        raise field.error("is more than 5 m from the centre of mass", "Give positions in metres.")
-    return position
-
-
 def _drag(field: Field) -> Drag:
     keys = ("linear", "rotational_linear", "rotational_quadratic")
     return Drag(**field.record({}, dict.fromkeys(keys, vector(minimum=0.0, maximum=1e3))))
@@ -182,13 +178,10 @@ def _fixed_pitch(field: Field) -> FixedPitch:
     }
     optional = {
         "min_speed": number(minimum=0.0),
-        "time_constant_up": _time_constant,
-        "time_constant_down": _time_constant,
-        "rotor_inertia": _ROTOR_INERTIA,
-        "rotor_radius": number(minimum=0.002),
-        "blade_stiffness": number(minimum=0.0, maximum=1e9),
+        "time_constant_up": seconds(1.0),
+        "time_constant_down": seconds(1.0),
     }
-    rotors = FixedPitch(**field.record(required, optional))
+    rotors = FixedPitch(**field.record(required, optional | _OF_ANY_ROTOR))
     if rotors.min_speed >= rotors.max_speed:
         raise field.entries()["min_speed"].error(f"must be under max_speed, {rotors.max_speed:g}")
     return rotors
@@ -202,14 +195,9 @@ def _variable_pitch(field: Field) -> VariablePitch:
         "min_pitch": _pitch,
         "max_pitch": _pitch,
     }
-    optional = {
-        "time_constant": _time_constant,
-        "max_pitch_rate": number(above=0.0),
-        "rotor_inertia": _ROTOR_INERTIA,
-        "rotor_radius": number(minimum=0.002),
-        "blade_stiffness": number(minimum=0.0, maximum=1e9),
-    }
-    rotors, entries = VariablePitch(**field.record(required, optional)), field.entries()
+    optional = {"time_constant": seconds(1.0), "max_pitch_rate": number(above=0.0)}
+    rotors = VariablePitch(**field.record(required, optional | _OF_ANY_ROTOR))
+    entries = field.entries()
     if rotors.max_pitch <= max(rotors.min_pitch, 0.0):
         raise entries["max_pitch"].error("must be greater than min_pitch, and than 0")
     if not any(rotors.drag_coefficients[1:]):
@@ -236,11 +224,3 @@ def _pitch(field: Field) -> float:
         hint = f"Give it in radians: {pitch:g}° is {math.radians(pitch):.4f}."
         raise field.error(f"{pitch:g} is beyond a quarter turn", hint)
     return pitch
-
-
-def _time_constant(field: Field) -> float:
-    seconds = field.number(minimum=0.0)
-    if seconds > 1.0:
-        hint = f"Give it in seconds: {seconds:g} ms is {seconds / 1000:g}."
-        raise field.error(f"{seconds:g} is longer than 1 s", hint)
-    return seconds

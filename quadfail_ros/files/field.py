@@ -279,5 +279,28 @@ def vector(**bounds: float) -> Callable[[Field], tuple[float, ...]]:
     return lambda field: field.vector(3, **bounds)
 
 
+def seconds(most: float) -> Callable[[Field], float]:
+    """A reader of a short time, which is easily given in milliseconds."""
+
+    def read(field: Field) -> float:
+        if (time := field.number(minimum=0.0)) > most:
+            hint = f"Give it in seconds: {time:g} ms is {time / 1000:g}."
+            raise field.error(f"{time:g} is longer than {most:g} s", hint)
+        return time
+
+    return read
+
+
+def within(most: float, problem: str, hint: str) -> Callable[[Field], tuple[float, ...]]:
+    """A reader of three numbers, which are in the wrong unit if any is beyond `most`."""
+
+    def read(field: Field) -> tuple[float, ...]:
+        if max(map(abs, values := field.vector())) > most:
+            raise field.error(problem, hint)
+        return values
+
+    return read
+
+
 def _shown(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:40] + "…")

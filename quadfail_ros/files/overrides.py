@@ -1,7 +1,5 @@
 """Replace single values of a document by their dotted keys, as ``--set`` and sweeps do."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Read a YAML file into a Field: in any Unicode encoding, within limits, and never by guessing."""
 
-from __future__ import annotations
-
 import codecs
 import re
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """A reference trajectory as a scenario file writes it."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from quadfail_ros.files.field import Field, Readers, number, vector

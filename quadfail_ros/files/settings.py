@@ -1,7 +1,5 @@
 """Parse the ``--set NAME=VALUE`` arguments of the command line."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any
 

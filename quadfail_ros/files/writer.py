@@ -1,7 +1,5 @@
 """Write plain data as YAML that the reader takes back without loss."""
 
-from __future__ import annotations
-
 from dataclasses import asdict, fields
 from typing import Any
 

@@ -185,8 +185,4 @@ def _rebuilt(cause: str, change: str, rebuild: Callable[[Airframe], Airframe]) -
 
 
 def _within(cause: str, change: str, section: str, **changes: Any) -> Relief:
-    def apply(flight: Scenario) -> Scenario:
-        changed: dict[str, Any] = {section: replace(getattr(flight, section), **changes)}
-        return replace(flight, **changed)
-
-    return Relief(cause, change, apply)
+    return Relief(cause, change, lambda flight: flight.within(section, **changes))

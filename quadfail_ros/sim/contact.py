@@ -27,8 +27,7 @@ from quadfail_ros.geometry import (
 )
 from quadfail_ros.jit import Slot3, Slot4, Slot9, allocate, kernel
 from quadfail_ros.sim.blades import Blades
-from quadfail_ros.sim.knocks import Load, Tap, Wall
-from quadfail_ros.sim.scenario import Scenario
+from quadfail_ros.sim.scenario import Load, Scenario, Tap, Wall
 
 TAP, WALL, TETHER, LOAD = range(4)
 

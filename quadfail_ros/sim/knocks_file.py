@@ -2,11 +2,12 @@
 
 from typing import Any
 
+from quadfail_ros.files.airframe import BODY_POINT
 from quadfail_ros.files.field import Field, Readers, number, vector
 from quadfail_ros.files.limits import MAX_FLIGHT_SECONDS
 from quadfail_ros.files.reference import POSITION
 from quadfail_ros.files.writer import record_to_mapping
-from quadfail_ros.sim.knocks import Knock, Load, Tap, Tether, Wall
+from quadfail_ros.sim.scenario import Knock, Load, Tap, Tether, Wall
 
 TIME = number(minimum=0.0, maximum=MAX_FLIGHT_SECONDS)
 DURATION = number(above=0.0, maximum=MAX_FLIGHT_SECONDS)
@@ -15,13 +16,6 @@ _SPEED = number(minimum=0.0, maximum=10.0)
 
 def rotor_number(field: Field) -> int:
     return field.integer(minimum=1, maximum=4)
-
-
-def body_point(field: Field) -> tuple[float, ...]:
-    point = field.vector()
-    if max(map(abs, point)) > 5.0:
-        raise field.error("is more than 5 m from the centre of mass", "Give it in metres.")
-    return point
 
 
 def _direction(field: Field) -> tuple[float, ...]:
@@ -61,12 +55,12 @@ _TYPES: dict[str, tuple[type[Knock], Readers, Readers]] = {
             "time": TIME,
             "length": number(minimum=0.01, maximum=1e4),
             "anchor": POSITION,
-            "attachment": body_point,
+            "attachment": BODY_POINT,
             "speed": _SPEED,
             "direction": _direction,
         },
     ),
-    "load": (Load, {"mass": _mass_share}, {"time": TIME, "position": body_point}),
+    "load": (Load, {"mass": _mass_share}, {"time": TIME, "position": BODY_POINT}),
 }
 
 

@@ -10,12 +10,13 @@ from quadfail_ros.airframe import Airframe
 from quadfail_ros.control.parameters import PARAMETERS, resolve
 from quadfail_ros.errors import InputError
 from quadfail_ros.files.airframe import (
+    BODY_POINT,
     airframe_to_mapping,
     named_or_inline,
     surround_centre,
     written_out,
 )
-from quadfail_ros.files.field import Field, did_you_mean, number, vector
+from quadfail_ros.files.field import Field, did_you_mean, number, seconds, vector, within
 from quadfail_ros.files.limits import FORMAT_VERSION, MAX_FLIGHT_SECONDS
 from quadfail_ros.files.overrides import overridden
 from quadfail_ros.files.reader import read_file, read_text
@@ -30,14 +31,7 @@ from quadfail_ros.files.writer import (
 )
 from quadfail_ros.references import Trajectory
 from quadfail_ros.sim.criteria import parse_criteria
-from quadfail_ros.sim.knocks_file import (
-    DURATION,
-    TIME,
-    body_point,
-    knock_to_mapping,
-    parse_knock,
-    rotor_number,
-)
+from quadfail_ros.sim.knocks_file import DURATION, TIME, knock_to_mapping, parse_knock, rotor_number
 from quadfail_ros.sim.scenario import (
     Actuation,
     Failure,
@@ -56,6 +50,7 @@ _SECTIONS = (
 )  # fmt: skip
 _OPTIONAL = ("name", "description", "seed", *_SECTIONS, "criteria")
 _NEVER = "never"
+_ATTITUDE = within(7.0, "is beyond a full turn", "Give roll, pitch and yaw in radians.")
 _SPEED = vector(minimum=-200.0, maximum=200.0)
 
 
@@ -197,7 +192,7 @@ def _start(field: Field, reference: Trajectory) -> Start:
         {
             "position": POSITION,
             "velocity": _SPEED,
-            "attitude": _attitude,
+            "attitude": _ATTITUDE,
             "angular_velocity": _SPEED,
             "on_ground": Field.flag,
         },
@@ -212,13 +207,6 @@ def _start(field: Field, reference: Trajectory) -> Start:
             values.setdefault("velocity", tuple(first.velocity.tolist()))
         values["position"] = (x, y, z)
     return Start(**values)
-
-
-def _attitude(field: Field) -> tuple[float, ...]:
-    angles = field.vector()
-    if max(map(abs, angles)) > 7.0:
-        raise field.error("is beyond a full turn", "Give roll, pitch and yaw in radians.")
-    return angles
 
 
 def _failure(field: Field) -> Failure:
@@ -275,15 +263,8 @@ def _share(field: Field) -> float:
 
 
 def _actuation(field: Field) -> Actuation:
-    return Actuation(**field.record({}, {"delay": _lag, "jitter": _lag, "battery_sag": _share}))
-
-
-def _lag(field: Field) -> float:
-    seconds = field.number(minimum=0.0)
-    if seconds > 0.5:
-        hint = f"Give it in seconds: {seconds:g} ms is {seconds / 1000:g}."
-        raise field.error(f"{seconds:g} is longer than 0.5 s", hint)
-    return seconds
+    readers = {"delay": seconds(0.5), "jitter": seconds(0.5), "battery_sag": _share}
+    return Actuation(**field.record({}, readers))
 
 
 def _model_error(field: Field, airframe: Airframe) -> ModelError:
@@ -291,7 +272,7 @@ def _model_error(field: Field, airframe: Airframe) -> ModelError:
     readers: dict[str, Any] = {
         **dict.fromkeys(("mass", "thrust_coefficient", "motor_lag"), number(**factor)),
         "inertia": vector(**factor),
-        "centre_of_mass": body_point,
+        "centre_of_mass": BODY_POINT,
         "swapped_outputs": lambda pair: _rotors(pair, 2),
         "reversed_rotors": _rotors,
         "wrong_spin": _rotors,

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from quadfail_ros.files.field import Field, Node, number
+from quadfail_ros.files.field import Field, Node, number, within
 from quadfail_ros.files.writer import changed_fields, extended_record
 from quadfail_ros.sim.knocks_file import TIME
 from quadfail_ros.sim.scenario import (
@@ -69,7 +69,7 @@ def sensors_to_mapping(model: SensorModel) -> dict[str, Any]:
 def _glitch(field: Field) -> Glitch:
     errors = {
         "gyro": _gyro_error,
-        "attitude": _attitude_error,
+        "attitude": within(3.1416, "is beyond half a turn", "Give it in radians."),
         "stamp": number(minimum=-1e6, maximum=1e6),
     }
     return Glitch(**field.record({"time": TIME}, {"samples": _samples, **errors}))
@@ -88,11 +88,4 @@ def _gyro_error(field: Field) -> tuple[float, ...]:
     error = field.vector()
     if math.hypot(*error) > LARGEST_GYRO_GLITCH:
         raise field.error(f"is more than {LARGEST_GYRO_GLITCH:g} rad/s, over its three axes")
-    return error
-
-
-def _attitude_error(field: Field) -> tuple[float, ...]:
-    error = field.vector()
-    if max(map(abs, error)) > 3.1416:
-        raise field.error("is beyond half a turn", "Give it in radians.")
     return error

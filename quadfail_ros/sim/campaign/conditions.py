@@ -1,6 +1,5 @@
 """Realistic and field conditions, as keys of a scenario: those that are fixed, and those drawn."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -43,23 +42,15 @@ def in_the_field(scenario: Scenario, flights: int) -> list[Scenario]:
     It is a Latin hypercube of the ranges' midpoints, so a single flight has the middle of each.
     """
     random = np.random.default_rng(scenario.seed)
-    values = [dict(FIELD) for _ in range(flights)]
-    for key, rule in FIELD_DRAWS.items():
-        draw = parse_draw(Field.of(rule, key))
-        chances = np.transpose([random.permutation(flights) + 0.5 for _ in range(3)]) / flights
-        for turn, own in enumerate(values):
-            cells = draw.pick(chances[turn].tolist(), turn).cells
-            own[key] = cells if len(cells) > 1 else cells[0]
-    return [
-        _with_values(replace(scenario, seed=scenario.seed * flights + turn), own)
-        for turn, own in enumerate(values)
-    ]
-
-
-def _with_values(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
-    sections: dict[str, Any] = {}
-    for key, value in values.items():
+    scenarios = [replace(scenario, seed=scenario.seed * flights + turn) for turn in range(flights)]
+    for key, rule in (FIELD | FIELD_DRAWS).items():
         section, name = key.split(".")
-        before = sections.get(section, getattr(scenario, section))
-        sections[section] = replace(before, **{name: value})
-    return replace(scenario, **sections)
+        values = [rule] * flights
+        if key in FIELD_DRAWS:
+            draw = parse_draw(Field.of(rule, key))
+            chances = np.transpose([random.permutation(flights) + 0.5 for _ in range(3)]) / flights
+            drawn = (draw.pick(own.tolist(), turn).cells for turn, own in enumerate(chances))
+            values = [cells if len(cells) > 1 else cells[0] for cells in drawn]
+        pairs = zip(scenarios, values, strict=True)
+        scenarios = [each.within(section, **{name: value}) for each, value in pairs]
+    return scenarios

@@ -165,7 +165,7 @@ class Campaign:
 
     def _airframe(self, values: Values) -> Flown:
         """None if there is none, for which the scenario is refused when it is read."""
-        settings = {key: each for key, each in _settings(values).items() if _of_airframe(key)}
+        settings = {key: each.value for key, each in values.items() if is_within(key, "airframe")}
         airframe = with_settings(self.base, settings).entries().get("airframe")
         return named_or_inline(airframe) if airframe else None
 
@@ -191,10 +191,6 @@ class Campaign:
 
 def _settings(values: Values) -> dict[str, Field]:
     return {key: option.value for key, option in values.items() if key != KIND}
-
-
-def _of_airframe(key: str) -> bool:
-    return is_within(key, "airframe")
 
 
 def _replaced(key: str, draws: Mapping[str, Draw]) -> bool:

@@ -13,7 +13,7 @@ from quadfail_ros.control.parameters import PARAMETERS
 from quadfail_ros.errors import RunError
 from quadfail_ros.files.text import printable
 from quadfail_ros.sim.campaign.draws import Cell
-from quadfail_ros.sim.campaign.plan import Campaign, Target, Values
+from quadfail_ros.sim.campaign.plan import Campaign, Values
 from quadfail_ros.sim.criteria import ALL_FIGURES, FIGURES, Figures, passes
 from quadfail_ros.sim.metrics import figures_of
 from quadfail_ros.sim.scenario import Scenario
@@ -53,16 +53,11 @@ def fly_rows(campaign: Campaign, flights: Iterable[int], release: str) -> list[R
         passed = passes(figures, scenario.criteria) and not any(
             target.missed_by(scenario.airframe.name, figures)
             for target in campaign.targets
-            if _compares(target)
+            if not target.criteria.keys() <= FIGURES.keys()  # more than a scenario can hold
         )
         cells = {**_inputs(flight, scenario, values), **figures, "passed": passed}
         rows.append({name: _written(cell) for name, cell in cells.items()})
     return rows
-
-
-def _compares(target: Target) -> bool:
-    """Whether a target asks for more than a scenario's own criteria can hold."""
-    return not target.criteria.keys() <= FIGURES.keys()
 
 
 def law_of(scenario: Scenario) -> str:

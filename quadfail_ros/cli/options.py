@@ -1,4 +1,4 @@
-"""The arguments of every command that reads a bag."""
+"""Arguments that several commands share."""
 
 from __future__ import annotations
 
@@ -8,6 +8,14 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from quadfail_ros.analysis.bags import TopicChoice
+
+
+def add_settings(parser: argparse.ArgumentParser, purpose: str, dest: str = "settings") -> None:
+    """Add --set."""
+    text = f"{purpose}; may be repeated"
+    parser.add_argument(
+        "--set", metavar="NAME=VALUE", dest=dest, action="append", default=[], help=text
+    )
 
 
 def add_bag_arguments(parser: argparse.ArgumentParser) -> None:
