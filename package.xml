@@ -18,6 +18,8 @@
   <exec_depend>rclpy</exec_depend>
   <exec_depend>ros2bag</exec_depend>
   <exec_depend>ros2launch</exec_depend>
+  <exec_depend>ros2param</exec_depend>
+  <exec_depend>ros2run</exec_depend>
   <exec_depend>rosbag2_storage_mcap</exec_depend>
   <exec_depend>rosgraph_msgs</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
@@ -28,17 +30,28 @@
   <exec_depend>visualization_msgs</exec_depend>
 
   <exec_depend>python3-numpy</exec_depend>
-  <exec_depend>python3-rosbags-pip</exec_depend>
+  <!-- For rosbags and mcap, which only pip has, and which bloom therefore cannot take. -->
+  <exec_depend>python3-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-transforms3d</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
+  <!-- The rotor plugin is built at its first use. -->
+  <exec_depend>cmake</exec_depend>
+  <exec_depend>eigen</exec_depend>
+  <exec_depend>g++-static</exec_depend>
+  <exec_depend condition="$ROS_DISTRO == humble">gazebo_dev</exec_depend>
+  <exec_depend condition="$ROS_DISTRO != humble">actuator_msgs</exec_depend>
+  <exec_depend condition="$ROS_DISTRO != humble">gz_plugin_vendor</exec_depend>
+  <exec_depend condition="$ROS_DISTRO != humble">gz_sim_vendor</exec_depend>
+  <exec_depend condition="$ROS_DISTRO != humble">gz_tools_vendor</exec_depend>
+  <exec_depend condition="$ROS_DISTRO != humble">ros_gz_bridge</exec_depend>
+
   <test_depend>python3-hypothesis</test_depend>
+  <test_depend>python3-packaging</test_depend>
   <test_depend>python3-psutil</test_depend>
   <test_depend>python3-pytest</test_depend>
-  <test_depend>ros2param</test_depend>
-  <test_depend>ros2run</test_depend>
 
   <export>
     <build_type>ament_python</build_type>

@@ -1,5 +1,6 @@
 """Build quadfail_ros, with pip or with colcon."""
 
+import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -8,6 +9,8 @@ from setuptools import find_packages, setup
 PACKAGE = "quadfail_ros"
 SHARED_FOLDERS = ("config", "launch", "models", "plugins", "worlds")
 MANIFEST = ElementTree.parse("package.xml")
+# colcon and bloom build no wheel. They heed setup.cfg, which takes the programs off PATH.
+FOR_ROS = {"bdist_wheel", "editable_wheel"}.isdisjoint(sys.argv)
 
 
 def shared_files() -> list[tuple[str, list[str]]]:
@@ -33,6 +36,7 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
         *shared_files(),
+        *([("bin", ["resource/quadfail"])] if FOR_ROS else []),
     ],
     install_requires=[
         "backports.zstd; python_version < '3.14'",

@@ -17,7 +17,6 @@ from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 
 from bench._samples import TICK
-from quadfail_ros.nodes.spin import Spinner
 from quadfail_ros.wire import messages
 
 PATIENCE = 120.0  # s
@@ -36,7 +35,6 @@ class Peer:
         node.create_subscription(JointState, "rotor_commands", self._hear, 1000)
         self._executor = SingleThreadedExecutor(context=node.context)
         self._executor.add_node(node)
-        self._spinner = Spinner(node)
         self.started = time.perf_counter()
         self.process = psutil.Popen(
             [sys.executable, "-m", *program, "--ros-args", "-r", f"__ns:={node.get_namespace()}"],
@@ -73,7 +71,10 @@ class Peer:
             stamps.append(time.time_ns())
             sample.header.stamp.sec, sample.header.stamp.nanosec = divmod(stamps[-1], 10**9)
             self._odom.publish(sample)
-            self._spinner.spin_once(0.0)  # takes all that wait: one lost would count as late
+            heard = -1
+            while heard < (heard := len(self.sent)):  # one that is lost would count as late
+                self._executor.spin_once(0.0)
+                self._executor.spin_once(0.0)
         return stamps
 
     def _hear(self, command: JointState, info: Mapping[str, int]) -> None:

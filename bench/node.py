@@ -36,7 +36,7 @@ def rows(quick: bool) -> Iterator[Row]:
             times[program] += trips
             used[program] += processor_time
         bare[pace] = float(np.median(times[ECHO]))
-        for name, percent, limit in (("median", 50, 1.25), ("99th percentile", 99, 1.5)):
+        for name, percent, limit in (("median", 50, 1.1), ("99th percentile", 99, 1.25)):
             echo, ours = (1e3 * np.percentile(each, percent) for each in times.values())
             value, measure = f"{ours:.2f} ms, {ours / echo:.2f}×", f"Round trip {pace}, {name}"
             yield Row(measure, value, f"{echo:.2f} ms", f"≤ {limit}×", ours <= limit * echo)

@@ -33,7 +33,7 @@ def _actions(launch: Launch) -> list:
     path = resources.find("scenarios", arguments["scenario"])
     scenario = load_scenario(path, _settings(arguments["set"]))
     if arguments["set"]:
-        path = launch.temporary_file("scenario.yaml", scenario_to_yaml(scenario))
+        path = launch.lasting_file("scenario.yaml", scenario_to_yaml(scenario))
     gui, speed = launch.flag("gui"), parse_speed(arguments["speed"])
     world = simulators.find_world(arguments["sim"], arguments["world"])
     simulators.prepare(arguments["sim"], logger.info)

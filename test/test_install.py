@@ -1,6 +1,7 @@
 """The package as a wheel, with only what it asks for, and as colcon builds it."""
 
 import os
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -10,7 +11,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
-from flights import CHECKOUT, colcon_build, copy_source, metrics, run
+from flights import CHECKOUT, QUADFAIL, RELEASED, colcon_build, copy_source, metrics, run
 from packaging.requirements import Requirement
 
 PIP = (sys.executable, "-m", "pip", "--disable-pip-version-check")
@@ -78,6 +79,14 @@ def test_what_needs_ros_says_how_to_get_it(prefix, tmp_path):
     assert not any(tmp_path.iterdir())
 
 
+def test_an_old_library_is_named(tmp_path):
+    (old := tmp_path / "rosbags-0.9.23.dist-info").mkdir()
+    (old / "METADATA").write_text("Name: rosbags\nVersion: 0.9.23\n")
+    environment = {**os.environ, "PYTHONPATH": f"{tmp_path}:{CHECKOUT}"}
+    output = run(*QUADFAIL, "replay", RELEASED / "paper", status=1, env=environment)
+    assert "rosbags 0.9.23 is too old" in output and "pip install 'rosbags>=" in output
+
+
 @pytest.mark.skipif(not find_spec("colcon_ros"), reason="colcon is not installed")
 @pytest.mark.parametrize(
     ("options", "home"), [((), "install/quadfail_ros/share"), (("--symlink-install",), "src")]
@@ -87,7 +96,8 @@ def test_colcon_puts_programs_and_files_where_they_are_found(options, home, tmp_
     installed = tmp_path / "install/quadfail_ros"
     assert (installed / "share/ament_index/resource_index/packages/quadfail_ros").exists()
     assert files_in(installed / "share/quadfail_ros", DATA) == files_in(CHECKOUT, DATA)
-    program = installed / "lib/quadfail_ros/quadfail"
+    program = shutil.which("quadfail", path=environment["PATH"])
+    assert Path(program) == installed / "bin/quadfail"
     assert "hover_failure" in run(program, "fly", "?", status=2, cwd=tmp_path, env=environment)
     where = "from quadfail_ros.resources import share_directory; print(share_directory())"
     found = run(sys.executable, "-c", where, cwd=tmp_path, env=environment)

@@ -3,9 +3,8 @@
 import gc
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
-from itertools import product
 from typing import Any
 
 from rclpy.node import Node
@@ -13,6 +12,7 @@ from std_srvs.srv import Trigger
 
 from quadfail_ros.control.controller import warm_up
 from quadfail_ros.errors import InputError
+from quadfail_ros.nodes.ears import Ear
 from quadfail_ros.nodes.ros import message_type, qos
 from quadfail_ros.nodes.spin import Spinner
 from quadfail_ros.nodes.tuning import Settings, Tuning
@@ -23,7 +23,6 @@ from quadfail_ros.wire.cdr import NANOSECONDS
 from quadfail_ros.wire.messages import OK, WARN
 from quadfail_ros.wire.topics import Topic
 
-MICROSECOND = 1_000
 WATCH_PERIOD = 50 * MILLISECOND
 STATUS_PERIOD = 500 * MILLISECOND  # while there are no ticks
 SILENCE = 2 * NANOSECONDS  # of a topic, after which the node says what it waits for
@@ -47,7 +46,6 @@ class ControlLoop:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._lines: deque[tuple[int, str]] = deque()  # to log, once the tick's command is out
-        self._own: deque[range] = deque(maxlen=16)  # when detected faults were published
         settings = Settings.of(node)
         self._pilot = pilot = Pilot(
             settings.airframe,
@@ -64,7 +62,7 @@ class ControlLoop:
         warm_up(node.get_logger().info)
 
         self._timer = Timer()
-        self._uses_sim_time = self._has_sample = False
+        self._uses_sim_time = self._has_sample = self._saw_start = False
         self._tuning = Tuning(node, pilot, settings, self._follow_sim_time)
         self._follow_sim_time()
         self._publishers = {
@@ -75,14 +73,17 @@ class ControlLoop:
         self._hears_itself = node.resolve_topic_name(said) == node.resolve_topic_name(heard)
         for name in topics.SERVICES:
             node.create_service(Trigger, name, partial(self._on_request, name))
-        self._listen_to_all(topics.FAULT, messages.decode_int32, self._on_fault)
-        self._listen_to_all(topics.COMMAND_POSE, messages.decode_pose, pilot.command_pose)
-        self._listen_to_all(
-            topics.COMMAND_TRAJECTORY, messages.decode_trajectory, pilot.command_trajectory
-        )
+        self._ears = {
+            topic: Ear(node, topic, partial(self._on_input, topic, decode, act))
+            for topic, decode, act in (
+                (topics.FAULT, messages.decode_int32, self._on_fault),
+                (topics.COMMAND_POSE, messages.decode_pose, pilot.command_pose),
+                (topics.COMMAND_TRAJECTORY, messages.decode_trajectory, pilot.command_trajectory),
+            )
+        }
         self._lockstep = self._listen(topics.TICK, lambda _: None, qos(topics.TICK))
         self._odom = self._listen(topics.ODOM, self._on_odom, qos(topics.ODOM, 32, reliable=False))
-        self._spinner = Spinner(node, last=self._odom)
+        self._spinner = Spinner(node)
         self._started = self._status_sent = self._sampled = time.monotonic_ns()
         self._watched_tick: int | None = None
         self._timer_resumes = 0
@@ -105,9 +106,10 @@ class ControlLoop:
                 self._write_log()
                 wait = self._until_tick()
                 self._has_sample = False
-                self._spinner.spin_once(wait / NANOSECONDS)
-                # More samples may be queued behind that one, and they go before the timer.
-                if not self._has_sample and self._until_tick() <= 0:
+                self._spinner.serve_one(wait / NANOSECONDS)
+                if self._timer_is_due():
+                    self._spinner.spin_once(0.0)  # a sample that is queued goes before the timer
+                if self._timer_is_due():
                     pilot.advance(self._timer.present(time.monotonic_ns()))
         finally:
             pilot.flush()
@@ -115,15 +117,12 @@ class ControlLoop:
             self._node.destroy_node()
 
     def _publish(self, topic: Topic, data: bytes) -> None:
-        if topic is not topics.DETECTED_FAULT:
-            self._publishers[topic].publish(data)
-            return
-        # Remapped onto `fault`, it would come back as an announcement, which latches. rclpy
-        # does not say who sent a message, only when.
-        start = time.time_ns()
+        if topic is topics.DETECTED_FAULT and self._hears_itself:
+            self._ears[topics.FAULT].ignore(data)  # or it comes back as an announcement
         self._publishers[topic].publish(data)
-        if self._hears_itself:
-            self._own.append(range(start - MICROSECOND, time.time_ns() + MICROSECOND))
+
+    def _timer_is_due(self) -> bool:
+        return not self._has_sample and self._until_tick() <= 0
 
     def _until_tick(self) -> int:
         pilot = self._pilot
@@ -135,13 +134,17 @@ class ControlLoop:
         return min(wait, WATCH_PERIOD)
 
     def _in_lockstep(self) -> bool:
-        return bool(self._lockstep.get_publisher_count())
+        return bool(self._node.count_publishers(self._lockstep.topic_name))
 
     def _watch(self, now: int) -> None:
         """Do what the ticks would, while there are none, and say what is missing."""
         pilot = self._pilot
-        if self._in_lockstep():
+        if in_lockstep := self._in_lockstep():
             self._timer_resumes = now + FAREWELL
+        # sim_node announces nothing before its first sample, so its latch is news only after.
+        known = self._hears_itself + (in_lockstep and (self._saw_start or not pilot.schedule))
+        for topic, ear in self._ears.items():
+            ear.look(but_for=known if topic is topics.FAULT else 0)
         no_clock = self._uses_sim_time and self._timer.clock is None
         pilot.health.set("clock", WARN, self._why_no_clock(now) if no_clock else None)
         tick = pilot.schedule.last if pilot.schedule else None
@@ -193,6 +196,7 @@ class ControlLoop:
             pilot.drop_sample(str(error))
             return
         schedule, dropped = pilot.schedule, pilot.health.dropped_samples
+        self._saw_start |= odometry.stamp == 0
         again, self._heard = data == self._heard, data
         if schedule and odometry.stamp == schedule.newest == schedule.last:
             # A simulator sends a sample again if it heard no answer, as while it discovers us.
@@ -242,25 +246,13 @@ class ControlLoop:
         kind = message_type(topic)
         return self._node.create_subscription(kind, topic.name, callback, profile, raw=True)
 
-    def _listen_to_all(
-        self, topic: Topic, decode: Callable[[bytes], Any], act: Callable[[Any], None]
+    def _on_input(
+        self, topic: Topic, decode: Callable[[bytes], Any], act: Callable[[Any], None], data: bytes
     ) -> None:
-        """No one profile hears every publisher at its best, so use all four and drop the copies."""
-        seen: deque[tuple[int, int]] = deque(maxlen=64)
-
-        def hear(data: bytes, info: Mapping[str, Any]) -> None:
-            identity = info["source_timestamp"], hash(data)
-            if topic is topics.FAULT and any(identity[0] in own for own in self._own):
-                return
-            if identity not in seen:
-                seen.append(identity)
-                try:
-                    act(decode(data))
-                except InputError as error:
-                    self._pilot.refuse(topic, error)
-
-        for reliable, latched in product((True, False), repeat=2):
-            self._listen(topic, hear, qos(topic, reliable=reliable, latched=latched))
+        try:
+            act(decode(data))
+        except InputError as error:
+            self._pilot.refuse(topic, error)
 
     def _write_log(self) -> None:
         while self._lines:

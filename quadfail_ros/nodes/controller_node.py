@@ -17,7 +17,7 @@ def _control(running: Callable[[], bool]) -> None:
     from rclpy.node import Node  # ROS has now been found
 
     # The node comes before the slow imports, so that DDS discovers its peers meanwhile.
-    node = Node("controller_node")
+    node = Node("controller_node", automatically_declare_parameters_from_overrides=True)
     from quadfail_ros.nodes.control_loop import ControlLoop
 
     ControlLoop(node).run(running)

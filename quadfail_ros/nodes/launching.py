@@ -1,9 +1,10 @@
 """What the launch files share: their arguments, and launch actions for `processes`."""
 
+import hashlib
 import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +19,14 @@ from launch_ros.parameter_descriptions import ParameterValue
 from quadfail_ros.errors import InputError, RunError
 from quadfail_ros.nodes import domain, processes
 from quadfail_ros.nodes.processes import PACKAGE, Process
+from quadfail_ros.resources import cache_directory
 
 COMMON_ARGUMENTS = {
     "namespace": ("", "The namespace of the nodes and their topics."),
     "params_file": ("", "A ROS parameter file, such as config/controller.yaml."),
     "gui": ("false", "Open RViz, and with a Gazebo its window too."),
 }
-LOCAL_ARGUMENT = {"local": ("true", "Keep ROS traffic on this machine.")}
+LOCAL_ARGUMENT = {"local": ("true", "false opens a private ROS domain to the network.")}
 FLAGS = {"true": True, "1": True, "false": False, "0": False}
 
 logger = get_logger(PACKAGE)
@@ -37,7 +39,8 @@ class Launch:
         self.arguments = {name: str(context.launch_configurations[name]) for name in names}
         self.cleanup = ExitStack()
         self.environment: dict[str, str] = {}
-        self.namespace = processes.absolute_namespace(self.arguments["namespace"])
+        pushed = context.launch_configurations.get("ros_namespace", "")  # by PushRosNamespace
+        self.namespace = processes.absolute_namespace(self.arguments["namespace"], pushed)
         self.parameter_files: list[str] = []
         if self.arguments["params_file"]:
             path = Path(self.arguments["params_file"]).expanduser()
@@ -57,11 +60,21 @@ class Launch:
         path.write_text(text, encoding="utf-8")
         return path
 
+    def lasting_file(self, name: str, text: str) -> Path:
+        """A file for a parameter to name. It outlives the launch, as a dump of them may."""
+        path = cache_directory() / "launched" / hashlib.sha256(text.encode()).hexdigest()[:16]
+        with suppress(OSError):
+            path.mkdir(parents=True, exist_ok=True)
+            (draft := path / str(os.getpid())).write_text(text, encoding="utf-8")
+            return draft.replace(path / name).resolve()
+        return self.temporary_file(name, text)
+
     def keep_apart(self) -> None:
         """Keep a vehicle that is not real away from the network, and from any other vehicle."""
-        if self.flag("local"):
+        if local := self.flag("local"):
             self.environment |= domain.THIS_MACHINE_ONLY
-        claim = domain.claim_domain(domain.requested_domain() or 0, self.namespace, logger.warning)
+        requested = domain.requested_domain() or 0
+        claim = domain.claim_domain(requested, self.namespace, logger.warning, local)
         with _environment(self.environment):  # the claim may start a node to look around
             self.environment["ROS_DOMAIN_ID"] = str(self.cleanup.enter_context(claim))
 
@@ -78,7 +91,9 @@ class Launch:
             executable=executable,
             exec_name=process.executable,
             arguments=[*arguments, *process.arguments],
-            namespace=process.namespace or None,
+            # Named in full, or a dump's values, which are for this very node, would outrank these.
+            name=process.executable if process.package == PACKAGE else None,
+            namespace=process.namespace or "/",
             parameters=[*process.parameter_files, *([values] if values else [])],
             remappings=list(process.remappings.items()),
             additional_env=self.environment,

@@ -104,8 +104,9 @@ class RosLink:
         self._odom.publish(data)
 
     def receive(self) -> Sequence[float]:
-        self.spinner.spin_once(RETRY_PERIOD if self._command is None else 0.0)
-        if self._command is None:
+        if self._command is not None:
+            self.spinner.spin_once(0.0)
+        else:
             what = f"rotor_commands stamped {self._stamp / 1e9:.3f} s"
             self._await(lambda: self._command is not None, what, retry=self._send_again)
         assert self._command is not None
@@ -203,7 +204,7 @@ class RosLink:
                     return True
                 if not self._running():
                     raise Stopped
-                self.spinner.spin_once(0.02)
+                self.spinner.serve_one(0.02)
             if not done():
                 retry()
         return done()

@@ -63,15 +63,17 @@ class Process:
         return [*self.program(), *self.arguments, "--ros-args", *options]
 
 
-def absolute_namespace(namespace: str) -> str:
-    """A namespace with its leading slash, or nothing for the root."""
+def absolute_namespace(namespace: str, outer: str = "") -> str:
+    """A namespace with its leading slash, or nothing for the root. A relative one is in `outer`."""
     name = namespace.strip("/")
     if name and not re.fullmatch(r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*", name, re.ASCII):
         raise InputError(
             f"namespace: {namespace!r} may hold letters, digits and underscores, "
             "and may not start with a digit"
         )
-    return name and f"/{name}"
+    outer = "" if namespace.startswith("/") else outer.rstrip("/")
+    # An including launch file shares its arguments, and often pushes one of this very name.
+    return outer if not name or outer.endswith(f"/{name}") else f"{outer}/{name}"
 
 
 def fate(status: int) -> str:

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import Any
 
 from quadfail_ros.errors import InputError, RunError
+from quadfail_ros.nodes.domain import THIS_MACHINE_ONLY
 from quadfail_ros.wire.topics import Topic
 
 _DISCOVERY_SETTINGS = (
@@ -46,7 +47,7 @@ def run_node(
     still publish its last messages.
     """
     if not any(setting in os.environ for setting in _DISCOVERY_SETTINGS):
-        os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+        os.environ.update(THIS_MACHINE_ONLY)
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda number, _: signals.append(number))

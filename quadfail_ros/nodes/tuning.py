@@ -20,6 +20,7 @@ from quadfail_ros.references import Trajectory
 from quadfail_ros.wire.messages import OK, WARN
 
 SIM_TIME = Parameter("use_sim_time", "", False)
+OF_RCLPY = (SIM_TIME.name, "start_type_description_service")
 
 
 @dataclass(frozen=True)
@@ -35,14 +36,13 @@ class Settings:
 
     @classmethod
     def of(cls, node: Node) -> "Settings":
-        # rclpy has no public way to see what was given for a name that is not declared.
-        given = {name: each.value for name, each in node._parameter_overrides.items()}
+        given = _given(node)
         files = {each.name: each.convert(given.pop(each.name, "")) for each in FILES}
         parameters = {name: given.pop(name) for name in PARAMETERS if name in given}
         warnings = [
             f"ignoring a setting: {unknown_parameter(name, [*PARAMETERS, *files, SIM_TIME.name])}"
             for name in given
-            if not (node.has_parameter(name) or name.startswith("qos_overrides."))
+            if not name.startswith("qos_overrides.")
         ]
         airframe = load_airframe(str(files["airframe"])) if files["airframe"] else None
         if files["scenario"]:
@@ -124,6 +124,18 @@ class Tuning:
             self._pilot.health.log(OK, "set " + ", ".join(f"{n} = {v}" for n, v in changed.items()))
             self._on_sim_time()
         return ""
+
+
+def _given(node: Node) -> dict[str, Any]:
+    """The values on the command line. A misspelt name shows only if the node declared them all."""
+    for each in (*FILES, *PARAMETERS.values()):
+        if not node.has_parameter(each.name):
+            node.declare_parameter(each.name, None, ParameterDescriptor(dynamic_typing=True))
+    given: dict[str, Any] = node.get_parameters_by_prefix("")
+    values = {name: each.value for name, each in given.items() if name not in OF_RCLPY}
+    for name in values:
+        node.undeclare_parameter(name)
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def _changes(request: Any) -> dict[str, Any]:

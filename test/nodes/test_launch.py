@@ -107,6 +107,35 @@ def test_controller_launch_flies_a_simulator_that_was_started_apart(tmp_path):
 
 
 @pytest.mark.usefixtures("sourced")
+def test_a_dump_made_in_flight_starts_the_next_flights(tmp_path):
+    with started(*LAUNCH, "sitl.launch.py", "set:=duration=600") as launch:
+        launch.wait_for("mode: flying")
+        assert "successful" in parameter("set", "/controller_node", "max_speed", "2")
+        (tmp_path / "dump.yaml").write_text(parameter("dump", "/controller_node"))
+        launch.press_ctrl_c()
+        launch.finish()
+    moved = shlex.join([*SHORT, "reference.position=[1, 0, 3]"])
+    run(*LAUNCH, "sitl.launch.py", "params_file:=dump.yaml", f"set:={moved}", "record:=bag")
+    first = journal.decode(recorded(tmp_path / "bag", "/journal", messages.decode_string)[0][1])
+    assert first.checkpoint["parameters"]["max_speed"] == 2.0
+    assert list(first.checkpoint["reference"]["position"]) == [1, 0, 3]
+    with started(*LAUNCH, "controller.launch.py", "params_file:=dump.yaml") as launch:
+        launch.wait_for("ready: ")
+
+
+@pytest.mark.usefixtures("sourced")
+@pytest.mark.parametrize(("own", "whole"), [("", "/fleet"), ("uav", "/fleet/uav")])
+def test_an_included_launch_file_takes_the_pushed_namespace(own, whole, tmp_path):
+    (tmp_path / "fleet.launch.xml").write_text(
+        """<launch><group><push-ros-namespace namespace="fleet"/>
+        <include file="$(find-pkg-share quadfail_ros)/launch/sitl.launch.py"/></group></launch>"""
+    )
+    arguments = [f"set:={CHANGES}", "record:=bag", *([f"namespace:={own}"] if own else [])]
+    run("ros2", "launch", "./fleet.launch.xml", *arguments)
+    assert len(commands(tmp_path / "bag", whole)) == 500
+
+
+@pytest.mark.usefixtures("sourced")
 def test_a_second_launch_of_the_same_vehicle_moves_to_another_domain():
     with started(*LAUNCH, "sitl.launch.py", "set:=duration=600") as first:
         first.wait_for("mode: flying")

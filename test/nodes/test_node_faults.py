@@ -127,6 +127,36 @@ def test_every_kind_of_publisher_is_heard(them, reliable, latched):
         them.node.destroy_publisher(publisher)
 
 
+@pytest.mark.parametrize("topic", [topics.FAULT, topics.COMMAND_POSE, topics.COMMAND_TRAJECTORY])
+def test_an_ordinary_publisher_is_offered_nothing_that_it_cannot_serve(them, topic):
+    def subscriptions():
+        return them.node.get_subscriptions_info_by_topic(publisher.topic_name)
+
+    publisher = them.publisher(topic, latched=False)
+    them.until(lambda: len(subscriptions()) == 2)  # once any latched message has been fetched
+    for each in subscriptions():
+        assert each.qos_profile.durability == publisher.qos_profile.durability
+    them.node.destroy_publisher(publisher)
+
+
+def test_a_latch_is_fetched_once_and_does_not_undo_a_reset(them):
+    flight = Flight(them).fly(0.01)
+    latches = []
+    for rotor in (2, 3):
+        them.statuses.clear()
+        latches.append(them.publisher(topics.FAULT))
+        latches[-1].publish(messages.encode_int32(rotor))
+        them.until(lambda: any(each.values["failed_rotors"] for each in them.statuses))
+        them.until(lambda: latches[-1].get_subscription_count() == 3)
+        them.until(lambda: latches[-1].get_subscription_count() == 2)
+        flight.fly(0.01).them.count("refused_inputs")
+        assert them.statuses[-1].values["failed_rotors"] == str(rotor)
+        assert them.request("reset").success
+        flight.fly(0.01).them.count("refused_inputs")
+    for latch in latches:
+        them.node.destroy_publisher(latch)
+
+
 def test_a_fault_for_no_rotor_is_refused(them):
     flight = Flight(them).fly(0.01)
     for rotor in (5, -3, 0):

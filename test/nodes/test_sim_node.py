@@ -205,6 +205,22 @@ def test_a_flight_leaves_a_domain_that_has_a_vehicle_in_its_namespace(
         assert beside == ros_domain
 
 
+@pytest.mark.parametrize(("local", "cause"), [(False, "local:=false"), (True, "rmw_zenoh_cpp")])
+def test_traffic_that_can_leave_the_machine_never_shares_the_users_domain(
+    local, cause, monkeypatch
+):
+    import rclpy.utilities
+
+    monkeypatch.setattr(domain, "LISTENING_TIME", 0.1)
+    rclpy.utilities.get_rmw_implementation_identifier()
+    if local:  # rclpy has chosen by now, and the choice of domain goes by the name alone
+        monkeypatch.setenv("RMW_IMPLEMENTATION", cause)
+    warnings, requested = [], domain.PRIVATE_DOMAINS[0]
+    with domain.claim_domain(requested, "", warnings.append, local) as elsewhere:
+        assert elsewhere != requested and elsewhere in domain.PRIVATE_DOMAINS
+    assert cause in warnings[0] and f"ROS_DOMAIN_ID={elsewhere}" in warnings[0]
+
+
 def test_view_node_shows_a_vehicle_from_its_controllers_topics(peer):
     peer.listen(live_view.MARKERS, live_view.PATH)
     odom, fault = peer.publisher(ODOM), peer.publisher(FAULT)
