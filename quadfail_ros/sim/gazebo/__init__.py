@@ -1,4 +1,4 @@
-"""Gazebo Classic 11 and Gazebo Harmonic as plants. A simulator is "gazebo-classic" or "gazebo"."""
+"""Gazebo Classic 11 and gz-sim as plants. A simulator is "gazebo-classic" or "gazebo"."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -34,5 +34,5 @@ def open_plant(
     `world` is an SDF file to fly in instead; the vehicle, its start, its aerodynamics and the
     steady wind are then its own.
     """
-    source = world or flight_world(PlantSetup.of(scenario), scenario.rate)
+    source = world or flight_world(PlantSetup.of(scenario), scenario.rate, simulator=simulator)
     return GazeboPlant(find_installation(simulator), source, gui, scenario.world.wind)

@@ -12,6 +12,7 @@ from quadfail_ros.sim import gazebo
 from quadfail_ros.sim.gazebo import agreement, sdf
 from quadfail_ros.sim.gazebo.installations import SIMULATORS
 from quadfail_ros.sim.gazebo.shipped import shipped_files
+from quadfail_ros.sim.gazebo.window import SUFFIXES
 from quadfail_ros.sim.scenario_file import load_scenario
 from quadfail_ros.sim.simulators import BUILTIN
 
@@ -22,11 +23,12 @@ def plugin(arguments: argparse.Namespace) -> None:
 
 
 def model(arguments: argparse.Namespace) -> None:
-    """Write an airframe's model folder, and a world that includes it."""
+    """Write an airframe's model folder, and for each Gazebo a world that includes it."""
     airframe = load_airframe(arguments.airframe)
     name = sdf.model_name(airframe)
     files = {f"{name}/{file}": text for file, text in sdf.model_files(airframe).items()}
-    files[f"{name}.sdf"] = sdf.airfield_world(airframe)
+    for simulator, suffix in SUFFIXES.items():
+        files[name + suffix] = sdf.airfield_world(airframe, simulator)
     for file in files:
         if (arguments.folder / file).exists():
             raise InputError(f"{arguments.folder / file} exists; move it, or choose another folder")

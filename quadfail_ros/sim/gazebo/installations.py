@@ -14,6 +14,7 @@ from quadfail_ros.sim.gazebo import sandbox
 
 CLASSIC, HARMONIC = "gazebo-classic", "gazebo"
 SIMULATORS = (CLASSIC, HARMONIC)
+RELEASES = {"8": "Harmonic", "9": "Ionic", "10": "Jetty"}  # by gz-sim's major version
 
 Environment = dict[str, str]
 
@@ -24,6 +25,7 @@ class Installation(ABC):
     build_needs: str  # what to install when the plugin does not build
     model_path: str  # the variable that lists folders of models
     identity: str  # changes whenever the plugin must be built again
+    build_options: tuple[str, ...] = ()  # for CMake
 
     @abstractmethod
     def commands(self, world: Path) -> tuple[list[str], list[str]]:
@@ -89,13 +91,19 @@ class ProvidedClassic(Classic):
 
 
 class Harmonic(Installation):
+    """gz-sim, in any of RELEASES."""
+
     simulator = HARMONIC
-    title = "Gazebo Harmonic"
-    build_needs = "cmake, g++, libeigen3-dev, and ros-jazzy-gz-sim-vendor or libgz-sim8-dev"
     model_path = "GZ_SIM_RESOURCE_PATH"
 
     def __init__(self, program: str, versions: list[str]) -> None:
-        version = next(each for each in versions if each.startswith("8."))
+        version = next(each for each in versions if _major(each) in RELEASES)
+        major = _major(version)
+        self.title = f"Gazebo {RELEASES[major]}"
+        self.build_needs = (
+            f"cmake, g++, libeigen3-dev, and ROS's gz_sim_vendor or libgz-sim{major}-dev"
+        )
+        self.build_options = (f"-DGZ_SIM_MAJOR={major}",)
         self.identity = f"{program} {version}"
         # `gz sim` starts the first, which is the newest.
         choice = [] if version == versions[0] else ["--force-version", version]
@@ -147,11 +155,17 @@ def _find_harmonic() -> Harmonic:
             ).stdout.split()
         except (OSError, subprocess.TimeoutExpired):
             versions = []
-        if any(version.startswith("8.") for version in versions):
+        if any(_major(version) in RELEASES for version in versions):
             return Harmonic(program, versions)
-        problem = f"`{program} sim --versions` lists no version 8"
+        listed = ", ".join(each for each in versions if _major(each).isdigit())
+        problem = f"`{program} sim --versions` lists {listed or 'none'}"
+    distribution = os.environ.get("ROS_DISTRO", "jazzy").replace("humble", "jazzy")
     raise InputError(
-        f"Gazebo Harmonic is not installed: {problem}. With ROS 2 Jazzy, run `sudo apt install "
-        "ros-jazzy-gz-sim-vendor` and source /opt/ros/jazzy/setup.bash; without ROS, install "
-        "gz-harmonic."
+        f"Gazebo (gz-sim {', '.join(RELEASES)}) is not installed: {problem}. With ROS 2 Jazzy or "
+        f"later, run `sudo apt install ros-{distribution}-gz-sim-vendor` and source ROS's setup "
+        "file again; otherwise install gz-harmonic."
     )
+
+
+def _major(version: str) -> str:
+    return version.partition(".")[0]

@@ -19,6 +19,12 @@ def element(tag: str, *children: Element, name: str | None = None, **leaves: Any
     return node
 
 
+def plugin(filename: str, name: str, *children: Element, **leaves: Any) -> Element:
+    node = element("plugin", *children, name=name, **leaves)
+    node.set("filename", filename)
+    return node
+
+
 def document(root: Element) -> str:
     ElementTree.indent(root)
     return f'<?xml version="1.0"?>\n{ElementTree.tostring(root, encoding="unicode")}\n'

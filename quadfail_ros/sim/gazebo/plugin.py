@@ -51,7 +51,7 @@ def _compile(gazebo: Installation, sources: dict[str, bytes], folder: Path) -> N
         (work / name).parent.mkdir(parents=True, exist_ok=True)
         (work / name).write_bytes(content)
     for arguments in (
-        ["-S", ".", "-B", "build", f"-DSIMULATOR={gazebo.simulator}"],
+        ["-S", ".", "-B", "build", f"-DSIMULATOR={gazebo.simulator}", *gazebo.build_options],
         ["--build", "build", "--parallel", "2"],
     ):
         result = subprocess.run(

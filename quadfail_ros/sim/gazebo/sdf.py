@@ -1,4 +1,4 @@
-"""SDF models and worlds, generated from an airframe. The same files serve both Gazebos."""
+"""SDF models and worlds, generated from an airframe. A model serves both Gazebos."""
 
 import math
 import re
@@ -13,8 +13,10 @@ from transforms3d.euler import mat2euler
 from quadfail_ros.airframe import Airframe
 from quadfail_ros.sim.dynamics import MAX_STEP
 from quadfail_ros.sim.gazebo import shapes
-from quadfail_ros.sim.gazebo.markup import SDF_VERSION, document, element, sdf_document
+from quadfail_ros.sim.gazebo.installations import HARMONIC
+from quadfail_ros.sim.gazebo.markup import SDF_VERSION, document, element, plugin, sdf_document
 from quadfail_ros.sim.gazebo.plugin import LIBRARY
+from quadfail_ros.sim.gazebo.window import window
 from quadfail_ros.sim.plant import PlantSetup
 from quadfail_ros.sim.scenario import Failure
 from quadfail_ros.state import GRAVITY, Array, State
@@ -38,7 +40,11 @@ def model_files(airframe: Airframe) -> dict[str, str]:
 
 
 def flight_world(
-    setup: PlantSetup, rate: float, failures: Sequence[Failure] = (), paced: bool = False
+    setup: PlantSetup,
+    rate: float,
+    failures: Sequence[Failure] = (),
+    paced: bool = False,
+    simulator: str = HARMONIC,
 ) -> str:
     """A world in which a whole number of physics steps makes one control period."""
     step = 1 / (rate * math.ceil(1 / (rate * MAX_STEP) - 1e-6))
@@ -54,14 +60,16 @@ def flight_world(
     )
     pose = _half_step_on(start, step)
     vehicle = _model(setup.airframe, setup.actuators, setup.thrust_factors, list(extras), pose)
-    ground = [_ground(shapes.clearance(setup.airframe))] if world.ground else []
-    return _world([*ground, vehicle], start.position, step, paced)
+    ground = [ground_plane(shapes.clearance(setup.airframe))] if world.ground else []
+    content = [window(simulator, start.position), *ground, vehicle]
+    return sdf_document(world_of(content, step, float(paced)))
 
 
-def airfield_world(airframe: Airframe) -> str:
+def airfield_world(airframe: Airframe, simulator: str = HARMONIC) -> str:
     """A world that includes the airframe's model folder, standing on the ground."""
     vehicle = element("include", uri=f"model://{model_name(airframe)}")
-    return _world([_ground(shapes.clearance(airframe)), vehicle], np.zeros(3), MAX_STEP, True)
+    content = [window(simulator, np.zeros(3)), ground_plane(shapes.clearance(airframe)), vehicle]
+    return sdf_document(world_of(content, MAX_STEP, 1.0))
 
 
 def _failure(failure: Failure) -> Element:
@@ -105,19 +113,18 @@ def _model(
         for index, rotor in enumerate(airframe.rotors)
     ]
     kind = "variable_pitch" if airframe.variable_pitch else "fixed_pitch"
-    plugin = element(
-        "plugin",
+    propulsion = plugin(
+        LIBRARY,
+        "quadfail::Rotors",
         *rotors,
         element(kind, **asdict(airframe.propulsion)),
         element("drag", **asdict(airframe.drag)),
         *extras,
-        name="quadfail::Rotors",
         link_name=LINK,
         inertia=None if inertia is true_inertia else true_inertia,
     )
-    plugin.set("filename", LIBRARY)
     link = element("link", inertial, *shapes.vehicle_shapes(airframe), name=LINK)
-    return element("model", link, plugin, name=model_name(airframe), pose=pose)
+    return element("model", link, propulsion, name=model_name(airframe), pose=pose)
 
 
 def _acceptable(inertia: Array) -> Array:
@@ -127,7 +134,7 @@ def _acceptable(inertia: Array) -> Array:
     return inertia + 2 * shortfall * np.eye(3) if shortfall > 0 else inertia
 
 
-def _ground(depth: float) -> Element:
+def ground_plane(depth: float) -> Element:
     def plane() -> Element:
         return element("plane", normal=(0, 0, 1), size=(200, 200))
 
@@ -139,15 +146,16 @@ def _ground(depth: float) -> Element:
     return element("model", element("link", *surface, name="plane"), name="ground", static="true")
 
 
-def _world(content: list[Element], focus: Array, step: float, paced: bool) -> str:
+def world_of(content: Sequence[Element], step: float, speed: float) -> Element:
+    """A lit world that runs at most `speed` times real time; 0 is no limit."""
     physics = element(
         "physics",
         name="physics",
         max_step_size=step,
-        real_time_factor=int(paced),
-        real_time_update_rate=int(paced) / step,
+        real_time_factor=speed,
+        real_time_update_rate=speed / step,
     )
-    physics.set("type", "ode")  # Harmonic ignores this, and uses DART
+    physics.set("type", "ode")  # gz-sim ignores this, and uses DART
     sun = element(
         "light",
         name="sun",
@@ -157,6 +165,5 @@ def _world(content: list[Element], focus: Array, step: float, paced: bool) -> st
     )
     sun.set("type", "directional")
     scene = element("scene", ambient=(0.5, 0.5, 0.5, 1), background=(0.75, 0.85, 0.95, 1))
-    camera = element("camera", name="view", pose=(*(focus + np.array([-3, 0, 1.2])), 0, 0.4, 0))
-    parts = physics, sun, scene, element("gui", camera), *content
-    return sdf_document(element("world", *parts, name="quadfail", gravity=(0, 0, -GRAVITY)))
+    parts = physics, sun, scene, *content
+    return element("world", *parts, name="quadfail", gravity=(0, 0, -GRAVITY))

@@ -4,6 +4,7 @@ from quadfail_ros import resources
 from quadfail_ros.files.airframe import load_airframe
 from quadfail_ros.references import Hover
 from quadfail_ros.sim.gazebo import sdf
+from quadfail_ros.sim.gazebo.window import SUFFIXES
 from quadfail_ros.sim.plant import PlantSetup
 from quadfail_ros.sim.scenario import Failure, Scenario, Start, World
 
@@ -28,8 +29,9 @@ def shipped_files() -> dict[str, str]:
         world=World(ground=True),
     )
     failure = Failure(rotor=4, time=3.0)
-    files["worlds/airfield.sdf"] = sdf.airfield_world(example)
-    files["worlds/rotor_failure.sdf"] = sdf.flight_world(
-        PlantSetup.of(hover), hover.rate, [failure], paced=True
-    )
+    for simulator, suffix in SUFFIXES.items():
+        files[f"worlds/airfield{suffix}"] = sdf.airfield_world(example, simulator)
+        files[f"worlds/rotor_failure{suffix}"] = sdf.flight_world(
+            PlantSetup.of(hover), hover.rate, [failure], True, simulator
+        )
     return files

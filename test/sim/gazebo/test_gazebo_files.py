@@ -1,5 +1,6 @@
 """Generated SDF, and what is said when a Gazebo is missing. None of this needs a Gazebo."""
 
+import math
 import re
 from dataclasses import replace
 from xml.etree import ElementTree
@@ -11,6 +12,7 @@ from quadfail_ros.cli.main import main as quadfail
 from quadfail_ros.files.airframe import load_airframe
 from quadfail_ros.sim.gazebo import sdf
 from quadfail_ros.sim.gazebo.__main__ import main
+from quadfail_ros.sim.gazebo.installations import Harmonic
 from quadfail_ros.sim.gazebo.shipped import shipped_files
 
 TOP = resources.share_directory()
@@ -23,6 +25,7 @@ def numbers(element, path):
 def test_the_checked_in_models_and_worlds_are_those_of_the_airframe_files():
     paths = [path for top in ("models", "worlds") for path in (TOP / top).rglob("*.*")]
     found = {str(path.relative_to(TOP)): path.read_text() for path in paths}
+    del found["models/stock_quad/model.sdf"], found["models/stock_quad/model.config"]
     assert found == shipped_files(), "run `python -m quadfail_ros.sim.gazebo generate`"
 
 
@@ -36,6 +39,32 @@ def test_a_model_has_its_airframes_mass_and_a_disc_over_each_rotor(name):
         assert element.findtext("spin") == rotor.spin
         disc = model.find(f"link/visual[@name='{element.findtext('visual')}']")
         assert numbers(disc, "pose")[:2] == pytest.approx(rotor.position[:2], abs=1e-5)
+
+
+@pytest.mark.parametrize(("name", "height"), [("airfield", 0.0), ("rotor_failure", 2.0)])
+def test_each_gazebos_world_has_only_its_own_camera_and_that_looks_at_the_vehicle(name, height):
+    new, old = (
+        ElementTree.parse(TOP / f"worlds/{name}{suffix}").find("world/gui")
+        for suffix in (".sdf", ".world")
+    )
+    assert new.find("camera") is None and old.find("plugin") is None
+    x, y, z, _, pitch, yaw = pose = numbers(new, "plugin[@filename='MinimalScene']/camera_pose")
+    assert numbers(old, "camera/pose") == pose
+    assert (y, yaw) == (0, 0) and math.atan2(z - height, -x) == pytest.approx(pitch, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("versions", "title", "forced"),
+    [
+        ("8.9.0", "Harmonic", []),
+        ("10.0.0 9.1.0", "Jetty", []),
+        ("11.0.0 9.1.0", "Ionic", ["9.1.0"]),
+    ],
+)
+def test_the_newest_known_release_of_gz_sim_is_used(versions, title, forced):
+    gazebo = Harmonic("gz", versions.split())
+    assert gazebo.title == f"Gazebo {title}"
+    assert gazebo.commands(TOP)[1][3:-1] == forced
 
 
 def test_worlds_include_only_shipped_models():

@@ -26,6 +26,7 @@ from quadfail_ros.errors import InputError, RunError
 from quadfail_ros.sim import gazebo
 from quadfail_ros.sim.gazebo.__main__ import main
 from quadfail_ros.sim.gazebo.installations import SIMULATORS
+from quadfail_ros.sim.gazebo.window import SUFFIXES
 from quadfail_ros.sim.plant import PlantSetup
 from quadfail_ros.sim.scenario import ModelError, Start, World
 from quadfail_ros.state import GRAVITY
@@ -87,7 +88,7 @@ def test_a_spinning_body_gains_no_energy(simulator):
 
 
 def test_the_shipped_world_disables_rotor_4_at_its_set_time(simulator):
-    world = resources.share_directory() / "worlds/rotor_failure.sdf"
+    world = resources.share_directory() / f"worlds/rotor_failure{SUFFIXES[simulator]}"
     with opened(simulator, world=world) as plant:
         plant.advance(HOVER_SPEEDS, WHOLE, 3.0)
         assert plant.state.position == pytest.approx((0, 0, 2), abs=1e-6)

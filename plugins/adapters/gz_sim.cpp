@@ -1,4 +1,4 @@
-// The rotor plugin for Gazebo Harmonic (gz-sim 8).
+// The rotor plugin for gz-sim 8, 9 and 10: Gazebo Harmonic, Ionic and Jetty.
 #include <gz/plugin/Register.hh>
 #include <gz/sim/Conversions.hh>
 #include <gz/sim/Link.hh>
