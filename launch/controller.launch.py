@@ -2,12 +2,13 @@
 
 from launch import LaunchDescription
 from quadfail_ros import resources
+from quadfail_ros.files.airframe import find_airframe
 from quadfail_ros.nodes import processes
 from quadfail_ros.nodes.launching import Launch, describe, logger
 
 # An empty value leaves a parameter to params_file, and else to its default.
 ARGUMENTS = {
-    "airframe": ("", "A shipped airframe's name, or a path."),
+    "airframe": ("", "A shipped airframe's name, an airframe file or a Gazebo model."),
     "law": ("", "robust or paper."),
     "rate": ("", "The controller's rate in Hz."),
     "scenario": ("", "A scenario to take the reference, airframe and parameters from."),
@@ -25,9 +26,10 @@ def _actions(launch: Launch) -> list:
     given: dict[str, object] = {
         name: arguments[name] for name in ("law", "rate") if arguments[name]
     }
-    for name in ("airframe", "scenario"):
-        if arguments[name]:
-            given[name] = str(resources.find(f"{name}s", arguments[name]).resolve())
+    if arguments["airframe"]:
+        given["airframe"] = str(find_airframe(arguments["airframe"]).resolve())
+    if arguments["scenario"]:
+        given["scenario"] = str(resources.find("scenarios", arguments["scenario"]).resolve())
     if arguments["use_sim_time"]:
         given["use_sim_time"] = launch.flag("use_sim_time")
     nodes = processes.controller(

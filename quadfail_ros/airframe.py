@@ -125,7 +125,7 @@ class Airframe:
 
     @classmethod
     def from_yaml(cls, path: str | Path) -> "Airframe":
-        """Read an airframe file, or a shipped airframe by name. Raises InputError."""
+        """Read an airframe file, a Gazebo model, or a shipped one by name. Raises InputError."""
         from quadfail_ros.files.airframe import load_airframe
 
         return load_airframe(path)

@@ -7,11 +7,14 @@ import math
 import sys
 import textwrap
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from quadfail_ros.cli.options import add_settings
 
 if TYPE_CHECKING:
+    from quadfail_ros.airframe import Airframe
+    from quadfail_ros.files.sdf.vehicle import StockVehicle
     from quadfail_ros.sim.survival import RotorLoss, Trial
 
 GYRO_RANGE = math.radians(2000.0)  # of most flight controllers
@@ -19,7 +22,15 @@ WIDTH = 96
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("airframe", metavar="AIRFRAME", help="a shipped name, or a path")
+    parser.add_argument(
+        "airframe", metavar="AIRFRAME", help="a shipped name, an airframe file or a Gazebo model"
+    )
+    parser.add_argument(
+        "--write",
+        metavar="FILE",
+        type=Path,
+        help="save it as a new airframe file, with what a Gazebo model left to guess",
+    )
     parser.add_argument(
         "--gyro-range",
         metavar="RATE",
@@ -39,9 +50,16 @@ def run(arguments: argparse.Namespace) -> int:
     from tqdm import tqdm
 
     from quadfail_ros.airframe import ROTORS
+    from quadfail_ros.files.airframe import load_with_model
     from quadfail_ros.sim.flight import warm_up
 
-    trial = _trial(arguments)
+    airframe, vehicle = load_with_model(arguments.airframe)
+    trial = _trial(airframe, arguments)
+    remarks = _remarks(vehicle) if vehicle else ""
+    if arguments.write:
+        _write(arguments.write, airframe, remarks)
+    if remarks:
+        print(remarks, end="\n\n", flush=True)
     warm_up(lambda message: print(message, file=sys.stderr))
     rotors = tqdm(ROTORS, "Flying", unit=" rotors", leave=False, disable=None)
     losses = [trial.lose(rotor) for rotor in rotors]
@@ -49,14 +67,43 @@ def run(arguments: argparse.Namespace) -> int:
     return 0 if all(loss.survives for loss in losses) else 1
 
 
-def _trial(arguments: argparse.Namespace) -> Trial:
-    from quadfail_ros.files.airframe import load_airframe
+def _remarks(vehicle: StockVehicle) -> str:
+    from quadfail_ros.files.text import printable
+
+    remarks = list(vehicle.guesses)
+    if abs(vehicle.centre).max() >= 0.001:
+        centre = " ".join(f"{round(each, 4) + 0.0:g}" for each in vehicle.centre)
+        remarks.append(
+            f"The centre of mass is at {centre} in the model's frame. Odometry must be of that "
+            "point: it is the OdometryPublisher's xyz_offset."
+        )
+    title = f"Taken from the Gazebo model in {vehicle.document.file}, with these guesses"
+    return _section(printable(title), map(printable, remarks))
+
+
+def _write(path: Path, airframe: Airframe, remarks: str) -> None:
+    from quadfail_ros.errors import InputError
+    from quadfail_ros.files.airframe import airframe_to_mapping
+    from quadfail_ros.files.sdf.library import SUFFIXES
+    from quadfail_ros.files.writer import to_yaml
+
+    if path.suffix.lower() in SUFFIXES:
+        raise InputError(f"--write: {path}: an airframe file is YAML; end its name in .yaml")
+    heading = "".join(f"# {line}\n" for line in remarks.splitlines())
+    try:
+        with path.expanduser().open("x", encoding="utf-8") as file:
+            file.write(heading + to_yaml(airframe_to_mapping(airframe)))
+    except OSError as error:
+        raise InputError(f"--write: {path}: {error.strerror}; choose another name") from None
+    print(f"Wrote {path}", file=sys.stderr)
+
+
+def _trial(airframe: Airframe, arguments: argparse.Namespace) -> Trial:
     from quadfail_ros.files.field import Field, Node
     from quadfail_ros.files.settings import setting_fields
     from quadfail_ros.sim.scenario_file import parse_parameters
     from quadfail_ros.sim.survival import Trial
 
-    airframe = load_airframe(arguments.airframe)
     settings = {name: field.node for name, field in setting_fields(arguments.settings).items()}
     given = parse_parameters(Field(Node(settings), "--set"), airframe)
     gyro = Field.of(arguments.gyro_range, "--gyro-range")

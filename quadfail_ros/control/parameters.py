@@ -110,6 +110,10 @@ GROUPS: dict[str, tuple[Parameter, ...]] = {
                   "The frame of the odometry's twist. world_linear has the velocity in the world "
                   "frame and the rates in the body frame.",
                   "body", choices=("body", "world", "world_linear")),
+        Parameter("twist_source",
+                  "pose ignores the odometry's twist, and takes it from successive poses. "
+                  "Gazebo's stock odometry needs that.",
+                  "message", choices=("message", "pose"), read_only=True),
     ),
     "Fault detection": (
         Parameter("detect_faults", "Find failed rotors from odometry and the commands.",

@@ -14,6 +14,8 @@ from quadfail_ros.airframe import Airframe, Drag, FixedPitch, Rotor, Tensor, Var
 from quadfail_ros.files.field import Field, Node, number, seconds, vector, within
 from quadfail_ros.files.limits import FORMAT_VERSION
 from quadfail_ros.files.reader import read_file
+from quadfail_ros.files.sdf import library
+from quadfail_ros.files.sdf.vehicle import StockVehicle, read_vehicle
 from quadfail_ros.files.writer import plain, record_to_mapping
 
 BODY_POINT = within(5.0, "is more than 5 m from the centre of mass", "Give it in metres.")
@@ -27,9 +29,30 @@ _OF_ANY_ROTOR = {
 
 
 def load_airframe(name_or_path: str | Path) -> Airframe:
-    """Read an airframe file, or a shipped airframe by name. Raises InputError."""
-    path = resources.find("airframes", name_or_path)
-    return parse_airframe(read_file(path), default_name=path.stem)
+    """Read an airframe file, a shipped airframe by name, or a Gazebo model. Raises InputError."""
+    return load_with_model(name_or_path)[0]
+
+
+def load_with_model(name_or_path: str | Path) -> tuple[Airframe, StockVehicle | None]:
+    """As `load_airframe`, with the Gazebo model that it was taken from, if any."""
+    path = find_airframe(name_or_path)
+    if not library.names_model(str(path), Path()):
+        return parse_airframe(read_file(path), default_name=path.stem), None
+    vehicle = read_vehicle(path)
+    return airframe_of(vehicle), vehicle
+
+
+def find_airframe(name_or_path: str | Path, folder: Path = Path()) -> Path:
+    """The file that `load_airframe` reads. `folder` is that of the naming file."""
+    name = str(name_or_path)
+    # A shipped name means the shipped airframe, also beside a model folder of that name.
+    if name.lower() not in resources.shipped("airframes") and library.names_model(name, folder):
+        return library.find_given(name, folder)
+    return resources.find("airframes", name, folder)
+
+
+def airframe_of(vehicle: StockVehicle) -> Airframe:
+    return parse_airframe(vehicle.description, f"{vehicle.document.file}, as an airframe")
 
 
 def named_or_inline(field: Field) -> Airframe:
@@ -38,7 +61,7 @@ def named_or_inline(field: Field) -> Airframe:
         return parse_airframe(field)
     name = field.text()
     with field.blamed():
-        path = resources.find("airframes", name, Path(field.source).parent)
+        path = find_airframe(name, Path(field.source).parent)
     return load_airframe(path)
 
 

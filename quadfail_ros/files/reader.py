@@ -37,7 +37,7 @@ def read_file(path: str | Path) -> Field:
         raise located(source, None, "", f"cannot be read: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:
         raise located(source, None, "", f"larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
-    return read_text(_decode(data), source)
+    return read_text(decode(data), source)
 
 
 def read_text(text: str, source: str) -> Field:
@@ -61,7 +61,7 @@ def _tabs_to_spaces(match: re.Match[str]) -> str:
     return match.group().replace("\t", " ")
 
 
-def _decode(data: bytes) -> str:
+def decode(data: bytes) -> str:
     """Decode leniently: a comment in a legacy code page is harmless, and values are checked."""
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and 0 in data[:2]:  # UTF-16 with no mark, detected as YAML specifies

@@ -12,6 +12,7 @@ from std_srvs.srv import Trigger
 
 from quadfail_ros.control.controller import warm_up
 from quadfail_ros.errors import InputError
+from quadfail_ros.nodes.actuators import ActuatorOutput
 from quadfail_ros.nodes.ears import Ear
 from quadfail_ros.nodes.ros import message_type, qos
 from quadfail_ros.nodes.spin import Spinner
@@ -56,6 +57,7 @@ class ControlLoop:
             publish=self._publish,
             log=lambda *line: self._lines.append(line),
         )
+        self._actuators = ActuatorOutput.of(node, settings.airframe, settings.files)
         for warning in settings.warnings:
             pilot.health.set(warning, WARN, warning)
         self._write_log()
@@ -73,13 +75,16 @@ class ControlLoop:
         self._hears_itself = node.resolve_topic_name(said) == node.resolve_topic_name(heard)
         for name in topics.SERVICES:
             node.create_service(Trigger, name, partial(self._on_request, name))
+        inputs: list[tuple[Topic, Callable[[bytes], Any], Callable[[Any], None]]] = [
+            (topics.FAULT, messages.decode_int32, self._on_fault),
+            (topics.COMMAND_POSE, messages.decode_pose, pilot.command_pose),
+            (topics.COMMAND_TRAJECTORY, messages.decode_trajectory, pilot.command_trajectory),
+        ]
+        if self._actuators and settings.files["inject_failures"]:
+            inputs.append((topics.MOTOR_FAILURE, messages.decode_int32, self._actuators.cut))
         self._ears = {
             topic: Ear(node, topic, partial(self._on_input, topic, decode, act))
-            for topic, decode, act in (
-                (topics.FAULT, messages.decode_int32, self._on_fault),
-                (topics.COMMAND_POSE, messages.decode_pose, pilot.command_pose),
-                (topics.COMMAND_TRAJECTORY, messages.decode_trajectory, pilot.command_trajectory),
-            )
+            for topic, decode, act in inputs
         }
         self._lockstep = self._listen(topics.TICK, lambda _: None, qos(topics.TICK))
         self._odom = self._listen(topics.ODOM, self._on_odom, qos(topics.ODOM, 32, reliable=False))
@@ -120,6 +125,8 @@ class ControlLoop:
         if topic is topics.DETECTED_FAULT and self._hears_itself:
             self._ears[topics.FAULT].ignore(data)  # or it comes back as an announcement
         self._publishers[topic].publish(data)
+        if self._actuators and topic is topics.ROTOR_COMMANDS:
+            self._actuators.send(data)
 
     def _timer_is_due(self) -> bool:
         return not self._has_sample and self._until_tick() <= 0

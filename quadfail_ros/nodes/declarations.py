@@ -10,7 +10,8 @@ DEFAULT_AIRFRAME = "hummingbird"
 FILES = (
     Parameter(
         "airframe",
-        f"A shipped airframe's name, or a path. Empty is the scenario's, else {DEFAULT_AIRFRAME}.",
+        "A shipped airframe's name, an airframe file or a Gazebo model. "
+        f"Empty is the scenario's, else {DEFAULT_AIRFRAME}.",
         "",
         read_only=True,
     ),
@@ -21,6 +22,27 @@ FILES = (
         read_only=True,
     ),
 )
+OUTPUTS = (
+    Parameter(
+        "publish_actuators",
+        "Also publish each command on `actuators`. Needs the actuator_msgs package.",
+        False,
+        read_only=True,
+    ),
+    Parameter(
+        "actuator_numbers",
+        "Where rotors 1 to 4 stand in `actuators`. Empty is as in the Gazebo model, else 0 1 2 3.",
+        "",
+        read_only=True,
+    ),
+    Parameter(
+        "inject_failures",
+        "Let `motor_failure/motor_number` cut a rotor in `actuators`. For simulation.",
+        False,
+        read_only=True,
+    ),
+)
+OWN = (*FILES, *OUTPUTS)
 
 _INTRODUCTION = """\
 # Parameters
@@ -53,7 +75,11 @@ The same names work everywhere. A value that is not given is derived from the ai
 def reference_page() -> str:
     """The text of docs/parameters.md."""
     sections = [_INTRODUCTION]
-    for title, group in {"The node's files": FILES, **GROUPS}.items():
+    for title, group in {
+        "The node's files": FILES,
+        "The node's outputs": OUTPUTS,
+        **GROUPS,
+    }.items():
         head = f"## {title}\n\n| Name | Default | Allowed | Meaning |\n|---|---|---|---|\n"
         sections.append(head + "".join(map(_row, group)))
     return "\n".join(sections)

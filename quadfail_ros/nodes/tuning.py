@@ -13,8 +13,8 @@ from rclpy.parameter import parameter_value_to_python
 from quadfail_ros.airframe import Airframe
 from quadfail_ros.control.parameters import PARAMETERS, Parameter, unknown_parameter
 from quadfail_ros.errors import InputError
-from quadfail_ros.files.airframe import load_airframe
-from quadfail_ros.nodes.declarations import DEFAULT_AIRFRAME, FILES
+from quadfail_ros.files.airframe import load_airframe, load_with_model
+from quadfail_ros.nodes.declarations import DEFAULT_AIRFRAME, OWN
 from quadfail_ros.pilot import Pilot
 from quadfail_ros.references import Trajectory
 from quadfail_ros.wire.messages import OK, WARN
@@ -37,14 +37,14 @@ class Settings:
     @classmethod
     def of(cls, node: Node) -> "Settings":
         given = _given(node)
-        files = {each.name: each.convert(given.pop(each.name, "")) for each in FILES}
+        files = {each.name: each.convert(given.pop(each.name, each.default)) for each in OWN}
         parameters = {name: given.pop(name) for name in PARAMETERS if name in given}
         warnings = [
             f"ignoring a setting: {unknown_parameter(name, [*PARAMETERS, *files, SIM_TIME.name])}"
             for name in given
             if not name.startswith("qos_overrides.")
         ]
-        airframe = load_airframe(str(files["airframe"])) if files["airframe"] else None
+        airframe = _own_airframe(node, files) if files["airframe"] else None
         if files["scenario"]:
             from quadfail_ros.sim.scenario_file import load_scenario
 
@@ -55,6 +55,16 @@ class Settings:
             files["airframe"], airframe = DEFAULT_AIRFRAME, load_airframe(DEFAULT_AIRFRAME)
             node.get_logger().warning(f"the airframe parameter is not set: using {airframe.name}")
         return cls(files, airframe, parameters, None, 0.0, warnings)
+
+
+def _own_airframe(node: Node, files: dict[str, Any]) -> Airframe:
+    """A Gazebo model also says what its rotors' actuators are."""
+    airframe, vehicle = load_with_model(files["airframe"])
+    if vehicle:
+        node.get_logger().info(f"from the model {airframe.name}: {' '.join(vehicle.guesses)}")
+        numbers = " ".join(map(str, vehicle.actuator_numbers))
+        files["actuator_numbers"] = files["actuator_numbers"] or numbers
+    return airframe
 
 
 class Tuning:
@@ -71,7 +81,7 @@ class Tuning:
         values = settings.files | pilot.parameters
         declarations: list[Any] = [
             (each.name, values[each.name], _descriptor(each))
-            for each in (*FILES, *PARAMETERS.values())
+            for each in (*OWN, *PARAMETERS.values())
         ]
         node.declare_parameters("", declarations, ignore_override=True)
         answers = {SetParameters: self._set_each, SetParametersAtomically: self._set_all}
@@ -128,7 +138,7 @@ class Tuning:
 
 def _given(node: Node) -> dict[str, Any]:
     """The values on the command line. A misspelt name shows only if the node declared them all."""
-    for each in (*FILES, *PARAMETERS.values()):
+    for each in (*OWN, *PARAMETERS.values()):
         if not node.has_parameter(each.name):
             node.declare_parameter(each.name, None, ParameterDescriptor(dynamic_typing=True))
     given: dict[str, Any] = node.get_parameters_by_prefix("")

@@ -10,6 +10,7 @@ from quadfail_ros.pilot import ground, guard, setpoints
 from quadfail_ros.pilot.executive import Executive
 from quadfail_ros.pilot.ground import AIRBORNE_HEIGHT, AIRBORNE_SPIN  # noqa: F401  (released here)
 from quadfail_ros.pilot.health import Health, Log
+from quadfail_ros.pilot.pose_twist import PoseTwist
 from quadfail_ros.pilot.schedule import Schedule
 from quadfail_ros.pilot.stamps import NEW_FLIGHT, Stamps
 from quadfail_ros.references import Trajectory
@@ -69,6 +70,7 @@ class Pilot:
         self._flying = False  # whether the motors run
         self._ground: float | None = None  # the height at which a flight last began parked
         self._twist = guard.TwistCheck()
+        self._pose_twist = PoseTwist() if self.parameters["twist_source"] == "pose" else None
         self._frame = ""
         self._spin = 0.0
         self._sample: Sample | None = None  # waits for its tick, as does the course
@@ -91,6 +93,8 @@ class Pilot:
         Two things help to tell a clock that jumped from missing samples, if the caller knows them:
         the `present` time on the odometry's clock, and `lockstep`, in which no sample is missing.
         """
+        if self._pose_twist:
+            odometry = self._pose_twist.replace(odometry, self.parameters["twist_frame"])
         schedule, stamp = self.schedule, odometry.stamp
         sample, twist_frame = Sample(stamp, odometry.numbers), self.parameters["twist_frame"]
         verdict, flaw = NEW_FLIGHT, guard.flaw(odometry, None)

@@ -20,6 +20,7 @@ COMMAND_TRAJECTORY = Topic("command_trajectory", "trajectory_msgs/msg/MultiDOFJo
 
 # Out of the controller.
 ROTOR_COMMANDS = Topic("rotor_commands", "sensor_msgs/msg/JointState")
+ACTUATORS = Topic("actuators", "actuator_msgs/msg/Actuators")  # only if asked for
 DETECTED_FAULT = Topic("detected_fault", "std_msgs/msg/Int32", latched=True)
 REFERENCE = Topic("reference", "geometry_msgs/msg/PoseStamped")
 JOURNAL = Topic("journal", "std_msgs/msg/String", latched=True)
