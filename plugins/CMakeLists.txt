@@ -36,6 +36,8 @@ if(SIMULATOR STREQUAL "gazebo")
   find_package(${plugin} REQUIRED COMPONENTS register)
   add_library(quadfail_rotors SHARED adapters/gz_sim.cpp)
   target_link_libraries(quadfail_rotors PRIVATE quadfail_core ${sim}::${sim} ${plugin}::register)
+  # gz-sim's target also brings Qt and FFmpeg, which a server should not have to load.
+  target_link_options(quadfail_rotors PRIVATE LINKER:--as-needed)
 elseif(SIMULATOR STREQUAL "gazebo-classic")
   find_package(gazebo 11 REQUIRED)
   add_library(quadfail_rotors SHARED adapters/classic.cpp)

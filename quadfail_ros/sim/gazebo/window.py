@@ -10,6 +10,7 @@ from quadfail_ros.state import Array
 
 SUFFIXES = {HARMONIC: ".sdf", CLASSIC: ".world"}  # of a world's file
 
+VIEW = "3D View"
 _TYPES = {bool: "bool", int: "double", str: "string"}
 
 
@@ -19,14 +20,9 @@ def window(simulator: str, focus: Array) -> Element:
     if simulator == CLASSIC:
         return element("gui", element("camera", name="view", pose=pose))
     # In gz-sim 8, a world that names one plugin of the window gets none of the usual ones.
-    view = plugin(
-        "MinimalScene",
-        "3D View",
-        _panel(state="docked"),
-        engine="ogre2",
-        scene="scene",
-        camera_pose=pose,
-    )
+    docked = _panel(state="docked")
+    SubElement(docked, "title").text = VIEW  # by which the others are anchored to it
+    view = plugin("MinimalScene", VIEW, docked, engine="ogre2", scene="scene", camera_pose=pose)
     unseen = [
         plugin(name, name, _panel(state="floating", width=5, height=5))
         for name in ("GzSceneManager", "InteractiveViewControl", "CameraTracking")
@@ -52,7 +48,7 @@ def _panel(corner: str | None = None, **properties: int | str) -> Element:
     for key, value in {"showTitleBar": False, **properties}.items():
         SubElement(panel, "property", key=key, type=_TYPES[type(value)]).text = str(value).lower()
     if corner:
-        anchors = SubElement(panel, "anchors", target="3D View")
+        anchors = SubElement(panel, "anchors", target=VIEW)
         for side in (corner, "bottom"):
             SubElement(anchors, "line", own=side, target=side)
     return panel
