@@ -11,6 +11,7 @@ from typing import Any
 MOVED = {
     "quadfail_ros.cdr": "quadfail_ros.wire.cdr",
     "quadfail_ros.cli.bag_options": "quadfail_ros.cli.options",
+    "quadfail_ros.control.estimator": "quadfail_ros.control.observer",
     "quadfail_ros.control.journal": "quadfail_ros.wire.journal",
     "quadfail_ros.control.pilot": "quadfail_ros.pilot",
     "quadfail_ros.messages": "quadfail_ros.wire.messages",

@@ -4,13 +4,21 @@ import math
 
 import numpy as np
 
-from quadfail_ros import Airframe, Reference
+from quadfail_ros import Airframe, FlightController, Reference
 from quadfail_ros.airframe import Drag, FixedPitch, Rotor, tensor
 from quadfail_ros.references import Hover
 from quadfail_ros.sim.flight import fly
 from quadfail_ros.sim.metrics import score
 from quadfail_ros.sim.plant import BuiltinPlant, PlantSetup
-from quadfail_ros.sim.scenario import REALISTIC_SENSORS, Failure, Scenario, Start
+from quadfail_ros.sim.scenario import (
+    FIELD_SENSORS,
+    REALISTIC_SENSORS,
+    Actuation,
+    Failure,
+    Scenario,
+    Start,
+    World,
+)
 from quadfail_ros.sim.sensors import Sensors
 
 HOME = (0.0, 0.0, 10.0)
@@ -96,3 +104,23 @@ class Rig:
     @property
     def error(self):
         return np.linalg.norm(self.plant.state.position - HOME)
+
+
+FOUR = ["hummingbird", "racer", "h250", "cutler"]
+FIELD = {
+    "sensors": FIELD_SENSORS,
+    "actuation": Actuation(delay=0.008, jitter=0.001),
+    "world": World(rotor_aerodynamics=True, turbulence=0.15, least_turbulence=0.2),
+}
+
+
+def flown(airframe="hummingbird", **fields):
+    """The controller after a flight with realistic odometry, the trace and the figures."""
+    planned = scenario(airframe, **({"sensors": REALISTIC_SENSORS} | fields))
+    controller = FlightController(planned.airframe, **planned.parameters)
+    trace = fly(planned, controller)
+    return controller, trace, score(planned, trace)
+
+
+def unannounced(*rotors, **details):
+    return lose(*rotors, announce_after=None, **details)

@@ -21,6 +21,20 @@ LINES = (RELEASED / "names.txt").read_text().splitlines()
 NAMES = {module: names for module, *names in map(str.split, LINES)}
 
 
+# Constants of the first release's fault detection, which has been designed anew.
+REFITTED = {
+    "quadfail_ros.control.detection": (
+        "AIR_ERROR BALANCE_ERROR BASELINE_TIME CONTROL COUPLING COUPLING_ERROR FADED_MISMATCH "
+        "FADED_TORQUE FEWEST_SAMPLES LAG_ERROR PRODUCT_ERROR REACTION_ERROR RESIDUAL SETTLING_TIME "
+        "SIGNALS SLIP TORQUE"
+    ),
+    "quadfail_ros.control.estimator": "HISTORY LOWEST_GYRO_RANGE MAX_LIFT_ERROR SMALLEST_SHORTFALL",
+    "quadfail_ros.control.identification": (
+        "AIR_TORQUE BASELINE_TIME EXCITATION Entries LARGEST_ERROR SIGNALS Slot6"
+    ),
+}
+
+
 def imports():
     """Every import in the package: the file, its folder, and the dotted name."""
     for path in sorted(PACKAGE.rglob("*.py")):
@@ -65,7 +79,8 @@ def test_every_released_name_imports(module, names):
         if error.name.startswith("quadfail_ros") or ".nodes." not in module:
             raise
         pytest.skip(f"needs {error.name}")
-    assert not [name for name in names if not hasattr(found, name)]
+    gone = REFITTED.get(module, "").split()
+    assert [name for name in names if not hasattr(found, name)] == sorted(gone)
 
 
 @pytest.mark.parametrize(

@@ -27,6 +27,7 @@ class Allocator:
     inverse: Matrices  # thrusts from (thrust, roll, pitch, yaw)
     compliance: Matrices  # the inverse of the fit's Hessian
     remaining: Annotated[list[float], 16]  # the compliance with saturated rotors held
+    weakness: Slot4  # the share of its limits that each rotor has lost
     thrusts: Slot4  # the result
     max_yaw_torque: float
 
@@ -57,6 +58,7 @@ def design_allocator(airframe: Airframe) -> dict[str, object]:
     return {
         "inverse": fits[:, 0].ravel().tolist(),
         "compliance": fits[:, 1].ravel().tolist(),
+        "weakness": [0.0] * 4,
         "max_yaw_torque": 0.5 * abs(yaw_ratio) * airframe.weight,
     }
 
@@ -75,6 +77,12 @@ def distribute(allocator: Allocator, failed: int, wrench: Quad) -> None:
 
 
 @kernel
+def _excess(allocator: Allocator, rotor: int, low: float, high: float) -> float:
+    thrust, share = allocator.thrusts[rotor], 1.0 - allocator.weakness[rotor]
+    return thrust - clip(thrust, share * low, share * high)
+
+
+@kernel
 def prioritise(allocator: Allocator, failed: int, low: float, high: float) -> None:
     """Bring the thrusts within limits, giving up what matters least.
 
@@ -87,13 +95,13 @@ def prioritise(allocator: Allocator, failed: int, low: float, high: float) -> No
         worst, worst_cost = -1, 1e-18
         for rotor in range(4):
             if compliance[5 * rotor] > 1e-9:
-                excess = thrusts[rotor] - clip(thrusts[rotor], low, high)
+                excess = _excess(allocator, rotor, low, high)
                 cost = excess * excess / compliance[5 * rotor]
                 if cost > worst_cost:
                     worst, worst_cost = rotor, cost
         if worst < 0:
             return
-        shift = clip(thrusts[worst], low, high) - thrusts[worst]
+        shift = -_excess(allocator, worst, low, high)
         row = 4 * worst
         held = (compliance[row], compliance[row + 1], compliance[row + 2], compliance[row + 3])
         for rotor in range(4):

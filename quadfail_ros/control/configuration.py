@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from quadfail_ros.airframe import Airframe
+from quadfail_ros.airframe import ROTORS, Airframe
 from quadfail_ros.control.allocation import design_allocator, torque_per_thrust
 from quadfail_ros.control.core import Core
 from quadfail_ros.control.equilibrium import hovers
@@ -18,7 +18,7 @@ from quadfail_ros.vehicle import describe
 AFTER_FAILURE = {"continue": Mode.FLYING, "hold": Mode.HOLD, "land": Mode.LANDING}
 
 # The parts of the core that follow from the rest, and that a snapshot can leave out.
-SETTINGS = ("vehicle", "model", "allocator", "paper", "robust", "flyable")
+SETTINGS = ("vehicle", "allocator", "paper", "robust", "pace", "flyable", "spare")
 
 
 def _layout(airframe: Airframe) -> dict[str, object]:
@@ -44,18 +44,36 @@ def _layout(airframe: Airframe) -> dict[str, object]:
     }
 
 
+def _can_spare(airframe: Airframe, mask: int) -> bool:
+    """Whether the other rotors can hover without these."""
+    if not (mask and flyable(airframe, mask)):
+        return not mask
+    return any(hover.feasible for hover in hovers(airframe, rotors_of(mask)))
+
+
 @lru_cache(maxsize=16)  # a campaign builds the same controller thousands of times
 def _from_airframe(airframe: Airframe) -> dict[str, Any]:
-    signature = {"hover_signature": airframe.agility}
+    quickest = float(airframe.leverage.max() * airframe.thrust_limits[1])
+    share, arm = airframe.weight / 4.0, float(np.linalg.norm(airframe.mixer[1:], axis=0).mean())
+    inertia = np.array(airframe.inertia)[[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]] / (share * arm)
     return {
-        "flyable": [float(flyable(airframe, mask)) for mask in range(MASKS)],
+        "health": {
+            "opposite": [airframe.opposite(rotor) - 1.0 for rotor in ROTORS],
+            "flyable": [float(flyable(airframe, mask)) for mask in range(MASKS)],
+            "spare": [float(_can_spare(airframe, mask)) for mask in range(MASKS)],
+        },
         "allocator": design_allocator(airframe),
         "robust": {"layout": _layout(airframe)},
-        "estimator": {
-            "max_angular_disturbance": float(airframe.leverage.max() * airframe.thrust_limits[1])
+        "observer": {"max_angular_disturbance": quickest},
+        "screen": {"largest_acceleration": 2.0 * airframe.agility},
+        "terms": {
+            "share": share,
+            "moment": share * arm,
+            "roll_lever": (airframe.mixer[1] / arm).tolist(),
+            "pitch_lever": (airframe.mixer[2] / arm).tolist(),
         },
-        "detector": signature,
-        "identifier": signature,
+        "identifier": {"file_inertia": inertia.tolist(), "file_lag": airframe.propulsion.lag},
+        "alerts": {"longest_delay": 0.11},
     }
 
 
@@ -65,14 +83,16 @@ def configure(core: Core, airframe: Airframe, values: Mapping[str, Any]) -> None
     def copy(record: object, names: str) -> None:
         fill(record, {name: values[name] for name in names.split()})
 
-    airframe = airframe.as_told()
-    describe(airframe, core.vehicle)
-    describe(airframe, core.model)
-    fill(core, _from_airframe(airframe))
+    told = airframe.as_told()
+    describe(told, core.vehicle)
+    if not core.started:  # from then on it holds what has been learnt
+        describe(told, core.model)
+    fill(core, _from_airframe(told))
 
-    copy(core, "odometry_timeout heading_bandwidth")
+    copy(core, "odometry_timeout heading_bandwidth probe_amplitude")
     core.uses_paper_law = values["law"] == "paper"
-    core.period = core.regulator.period = 1.0 / values["rate"]
+    core.flight.creeps = values["law"] != "paper"
+    core.period = core.regulator.period = core.pace.period = 1.0 / values["rate"]
     copy(core.paper, "k_q k_omega alpha delta tolerance k_1 k_2 a_1 b_1 a_2 b_2")
     core.paper.smooth = values["error_function"] == "smooth"
     copy(core.robust, "attitude_bandwidth rate_weight")
@@ -80,8 +100,8 @@ def configure(core: Core, airframe: Airframe, values: Mapping[str, Any]) -> None
     copy(core.robust.layout, "max_spin")
     copy(core.flight, "take_off_height climb_speed landing_speed ground_height spin_up_rate")
     core.flight.after_failure = int(AFTER_FAILURE[values["after_failure"]])
-    core.estimator.delay = values["odometry_delay"]
-    core.estimator.bandwidth = values["observer_bandwidth"]
+    copy(core.pace, "observer_bandwidth attitude_bandwidth position_bandwidth")
+    core.identifier.declared_delay = values["odometry_delay"]
     core.identifier.enabled = values["learn_inertia"]
     core.detector.enabled = values["detect_faults"]
     core.detector.threshold = values["detection_threshold"]

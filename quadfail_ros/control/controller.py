@@ -9,6 +9,7 @@ import numpy as np
 
 from quadfail_ros.airframe import ROTORS, Airframe
 from quadfail_ros.control import core as layout
+from quadfail_ros.control.complaints import BAD_TWIST, complaints
 from quadfail_ros.control.configuration import SETTINGS, configure
 from quadfail_ros.control.core import Core, tick
 from quadfail_ros.control.faults import flyable, mask_of, rotors_of
@@ -36,7 +37,10 @@ class FlightController:
         self.restart()
 
     def step(self, state: State, reference: Reference) -> Command:
-        """Tick on a new sample. If time has gone back, forget all but the faults and the mode."""
+        """Tick on a new sample.
+
+        If time has gone back and the state has jumped, forget all but the faults and the mode.
+        """
         command = self._tick(state.time, True, state.row(), reference)
         self._has_state = True
         return command
@@ -46,6 +50,19 @@ class FlightController:
         if not self._has_state:
             raise InputError("there is no state to predict from: call step first")
         return self._tick(float(time), False, _NO_SAMPLE, reference)
+
+    def follow(self, actuators: Sequence[float] | Array) -> None:
+        """Say that these commands went to the motors, in place of those of the last tick.
+
+        The controller then observes and judges by them, and says what it would have asked for.
+        """
+        try:
+            values = [float(value) for value in actuators]
+        except (TypeError, ValueError):
+            values = []
+        if len(values) != 4 or not math.isfinite(sum(values)):
+            raise InputError(f"the commands to follow must be four numbers, not {actuators!r}")
+        self._core.observer.commands = values
 
     def report_fault(self, rotor: int) -> None:
         """Stop using a rotor, from the next tick until a reset. 0 is no fault."""
@@ -62,6 +79,8 @@ class FlightController:
             raise InputError(
                 f"cannot take off: rotor {self.failed_rotors[0]} has failed; reset first"
             )
+        if self._core.screen.bad_twist:
+            raise InputError(f"cannot take off: {BAD_TWIST}")
         self._core.flight.requested = int(Mode.TAKE_OFF)
 
     def land(self) -> None:
@@ -160,7 +179,7 @@ class FlightController:
     @property
     def warnings(self) -> dict[str, str]:
         """What is wrong with the data, the airframe file or the vehicle: a sentence for each."""
-        return {}
+        return complaints(self._core, self.warning_flags)
 
     @property
     def mode(self) -> Mode:

@@ -37,28 +37,29 @@ from quadfail_ros.state import GRAVITY
 from quadfail_ros.vehicle import Vehicle
 
 # Like the other constants of the robust law, these were fitted once, over random airframes.
-MAX_LEAN = 0.49  # a tangent
+MAX_LEAN = 0.45  # a tangent
 RESERVE = 0.24  # of the weight, for the opposite rotor to be able to give up
 RESERVE_WORTH = 0.15  # of the most useful lean, that the reserve may take
-PAIR_HEADROOM = 0.05  # of the pair's thrust, left for steering before the opposite rotor helps
+PAIR_HEADROOM = 0.055  # of the pair's thrust, left for steering before the opposite rotor helps
 SPIN_BAND = 0.1  # of max_spin, over which the load rises to slow the spin
+PAIR_SLACK = 0.11
 MOST_LOAD = 0.3  # of the weight
 
-LOADED = 0.2  # of the weight: with this to give up, the opposite rotor counts as two-sided
+LOADED = 0.22  # of the weight: with this to give up, the opposite rotor counts as two-sided
 EASE_LOADED = 0.44  # how freely the regulator uses it then, beside the pair's 1
 EASE_UNLOADED = 0.0055
 
-WEAK_COUPLING = 8.9  # rad/s
-TAKEN_IN = 0.79  # of the excess rate about b
+WEAK_COUPLING = 8.0  # rad/s
+TAKEN_IN = 0.85  # of the excess rate about b
 DRAIN_RATE = 1.2  # 1/s
 DRAIN_PAST = 4.9  # rad/s beyond zero, to where the opposite rotor can act
-DRAIN_FLOOR = 1.1  # rad/s of coupling, below which draining is given up
+DRAIN_FLOOR = 1.5  # rad/s of coupling, below which draining is given up
 STEEPEST_DRAIN = 2.1  # the rate about a, per unit of the rate about b
-SPUN_UP = 20.0  # rad/s; a coupling that is still weak at this rate is not worth waiting for
-URGENCY = 2.0  # how much harder the drain is then
+SPUN_UP = 27.0  # rad/s; a coupling that is still weak at this rate is not worth waiting for
+URGENCY = 1.6  # how much harder the drain is then
 SPIN_FORESIGHT = 1.8  # s of spin-up that the lean counts on
 LEAST_SPIN = 7.7  # rad/s
-HELD_AT_ONCE = 0.25  # of the rates taken in, asked for before that spin is reached
+HELD_AT_ONCE = 0.27  # of the rates taken in, asked for before that spin is reached
 
 PerMask = Annotated[list[float], MASKS]
 VectorPerMask = Annotated[list[float], 3 * MASKS]
@@ -123,6 +124,27 @@ def _take_in(
 
 
 @kernel
+def _relieve_pair(
+    coupling: Matrix,
+    a: Vector,
+    b: Vector,
+    spin: float,
+    lean: Vector,
+    imbalance: Vector,
+    slack: float,
+) -> Vector:
+    """More lean, to spare the pair an imbalance beyond their slack. It leaves b as it is."""
+    slope = apply_transpose(coupling, b)
+    free = unit((-slope[1], slope[0] + 1e-12, 0.0))
+    slope = scale(spin, apply_transpose(coupling, a))
+    left = dot(imbalance, a) + dot(slope, lean)
+    excess, effect = left - clip(left, -slack, slack), dot(slope, free)
+    return scale(
+        clip(-excess * effect / (effect * effect + slack * slack), -MAX_LEAN, MAX_LEAN), free
+    )
+
+
+@kernel
 def choose_lean(
     layout: Layout,
     vehicle: Vehicle,
@@ -138,7 +160,7 @@ def choose_lean(
     spin, weight = rates[2], vehicle.mass * GRAVITY
     compliance = vehicle.inverse_inertia
     x, y, _ = apply_stored(compliance, load(layout.pair_torque, 3 * failed))
-    a = unit((x, y, 0.0))
+    a, pair_leverage = unit((x, y, 0.0)), math.hypot(x, y)
     x, y, _ = apply_stored(compliance, load(layout.opposite_torque, 3 * failed))
     leverage = a[0] * y - a[1] * x  # rad/s² about b, for each newton of the opposite rotor
     b, leverage = scale(math.copysign(1.0, leverage), (-a[1], a[0], 0.0)), abs(leverage)
@@ -157,6 +179,12 @@ def choose_lean(
         limit = stiffness * min(MAX_LEAN, stiffness / weight)
         balanced = clip(wanted + offset - clip(offset, -slack, slack), -limit, limit)
         lean = scale(-balanced * spin / (leverage * stiffness * stiffness), slope)
+        lean = add(
+            lean,
+            _relieve_pair(
+                coupling, a, b, spin, lean, imbalance, PAIR_SLACK * weight * pair_leverage
+            ),
+        )
         to_give_up = balanced - offset - vehicle.min_thrust
         loaded = clip(to_give_up / (LOADED * weight), 0.0, 1.0)
         ease = add_scaled(ease, EASE_UNLOADED + loaded * EASE_LOADED, _outer(push))

@@ -14,6 +14,9 @@ VERTICAL_ACCELERATION = 2.0  # m/s² of take-off and landing
 LEASH = 0.5  # m that the target of a take-off or landing may lead the vehicle by
 FLARE_HEIGHT = 1.0  # m above the ground from which it sinks at landing_speed
 NEAR_GROUND = 0.15  # m within which the feet may be touching
+LIFTED = 0.03  # m from where it stood, at which they are not
+CEILING = 0.25  # m, below which a take-off can be called off
+CREEP = 0.6  # m/s up to there, which gives its checks the time
 PATIENCE = 4.0  # s that a landing waits to be steady over its spot
 STOPPED_ON_GROUND = 0.06  # s without sinking that mean touchdown, where the ground is expected
 STOPPED_ELSEWHERE = 1.0  # s, anywhere else
@@ -27,6 +30,7 @@ class Flight:
     landing_speed: float
     ground_height: float
     spin_up_rate: float
+    creeps: bool
     mode: int
     requested: int  # the mode to enter on the next tick, or -1
     elapsed: float  # s in this mode
@@ -53,7 +57,9 @@ def height_above_ground(flight: Flight, position: Vector) -> float:
 @kernel
 def may_touch_ground(flight: Flight, position: Vector) -> bool:
     """Whether the ground may be pushing on the vehicle, which neither observer should learn."""
-    if flight.mode in (TAKE_OFF, LANDING):
+    if flight.mode == TAKE_OFF:
+        return abs(height_above_ground(flight, position)) < LIFTED
+    if flight.mode == LANDING:
         return abs(height_above_ground(flight, position)) < NEAR_GROUND or flight.stopped_for > 0.0
     return flight.mode == GROUNDED
 
@@ -72,6 +78,15 @@ def mode_after_failure(flight: Flight, flyable: bool) -> int:
 
 
 @kernel
+def mode_after_recovery(flight: Flight, still_failed: bool) -> int:
+    """The mode once a rotor has been taken back. A landing goes on: it is the safe course."""
+    mode = flight.requested if flight.requested >= 0 else flight.mode
+    if mode not in (SPIN_UP, HOLD, DESCENT):
+        return flight.requested
+    return flight.after_failure if still_failed or flight.after_failure == LANDING else FLYING
+
+
+@kernel
 def _enter(flight: Flight, mode: int, motion: Motion) -> None:
     if mode == flight.mode:
         return
@@ -84,6 +99,12 @@ def _enter(flight: Flight, mode: int, motion: Motion) -> None:
         flight.took_off, flight.took_off_from = True, motion.position[2]
     flight.mode = mode
     flight.elapsed = flight.stopped_for = flight.anchor_speed = 0.0
+
+
+@kernel
+def touch_down(flight: Flight, motion: Motion) -> None:
+    _enter(flight, GROUNDED, motion)
+    flight.requested = -1
 
 
 @kernel
@@ -102,8 +123,10 @@ def _take_off(flight: Flight, motion: Motion, step: float) -> None:
     if left <= 0.0:
         _enter(flight, FLYING, motion)
     else:
-        braking = math.sqrt(VERTICAL_ACCELERATION * left)
-        _move_anchor(flight, motion, min(flight.climb_speed, braking + 0.05), step)
+        speed = min(flight.climb_speed, math.sqrt(VERTICAL_ACCELERATION * left) + 0.05)
+        if flight.creeps and flight.anchor[2] - flight.took_off_from < CEILING:
+            speed = min(speed, CREEP)
+        _move_anchor(flight, motion, speed, step)
 
 
 @kernel

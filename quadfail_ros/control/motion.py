@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from quadfail_ros.geometry import ZERO, Matrix, Vector, load, load_matrix
+from quadfail_ros.geometry import ZERO, Matrix, Pair, Vector, dot, load, load_matrix, norm, subtract
 from quadfail_ros.jit import kernel
+
+SPINNING = 6.0  # rad/s, from which a torque fixed in the world differs from one fixed in the body
 
 
 class Motion(NamedTuple):
@@ -41,3 +43,35 @@ def target_from(row: Sequence[float]) -> Target:
 @kernel
 def climbing(position: Vector, speed: float, heading: float) -> Target:
     return Target(position, (0.0, 0.0, speed), ZERO, ZERO, ZERO, heading, 0.0)
+
+
+@kernel
+def turn_between(start: Matrix, end: Matrix) -> Vector:
+    """The small rotation from one attitude to another, in the body frame."""
+    return (
+        0.5 * (dot(start[2], end[1]) - dot(start[1], end[2])),
+        0.5 * (dot(start[0], end[2]) - dot(start[2], end[0])),
+        0.5 * (dot(start[1], end[0]) - dot(start[0], end[1])),
+    )
+
+
+@kernel
+def follows(last: Motion, sample: Motion) -> bool:
+    """Whether a sample can have been taken a moment after the last, by a wide margin."""
+    return (
+        norm(subtract(sample.position, last.position)) < 0.15 + 0.02 * norm(last.velocity)
+        and norm(subtract(sample.velocity, last.velocity)) < 0.5
+        and norm(subtract(sample.rotation[0], last.rotation[0])) < 0.2 + 0.01 * norm(last.rates)
+        and norm(subtract(sample.rotation[2], last.rotation[2])) < 0.2
+    )
+
+
+@kernel
+def wind_phase(rotation: Matrix, spin: float, lead: float) -> Pair:
+    """A fixed horizontal direction as the spinning body sees it, with `lead` seconds of its rate.
+
+    The torque of a steady wind is linear in this pair. It fades to nothing without spin.
+    """
+    share = spin * spin / (spin * spin + SPINNING * SPINNING)
+    x, y = share * rotation[0][0], share * rotation[1][0]
+    return (x + lead * spin * y, y - lead * spin * x)

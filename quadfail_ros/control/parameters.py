@@ -12,6 +12,7 @@ from numbers import Real
 from typing import Any
 
 from quadfail_ros.airframe import Airframe
+from quadfail_ros.control.pace import FIXED_LAG, LAG_POWER
 from quadfail_ros.errors import InputError
 
 Value = bool | float | str
@@ -86,9 +87,9 @@ def _paper_k2(airframe: Airframe, values: Mapping[str, Any]) -> float:
 
 
 def _attitude_bandwidth(airframe: Airframe, values: Mapping[str, Any]) -> float:
-    """18 rad/s at an agility of 60 rad/s² and 45 ms of lag in all, and a fitted power of each."""
-    lag = airframe.propulsion.lag + values["odometry_delay"] + 1.0 / values["rate"] + 0.014
-    scale = (airframe.as_told().agility / 60.0) ** 0.25 / (lag / 0.045) ** 0.21
+    """18 rad/s at an agility of 60 rad/s² and 45 ms of lag in all, and a low power of each."""
+    lag = airframe.propulsion.lag + values["odometry_delay"] + 1.0 / values["rate"] + FIXED_LAG
+    scale = (airframe.as_told().agility / 60.0) ** 0.25 / (lag / 0.045) ** LAG_POWER
     return round(min(max(18.0 * scale, 4.0), 30.0), 1)
 
 
@@ -102,8 +103,9 @@ GROUPS: dict[str, tuple[Parameter, ...]] = {
         Parameter("law", "The control law.", "robust", choices=("robust", "paper")),
         Parameter("rate", "How often the controller ticks.",
                   DEFAULT_RATE, (50.0, 2000.0), "Hz", read_only=True),
-        Parameter("odometry_delay", "How old a sample is when it arrives.",
-                  0.004, (0.0, 0.03), "s"),
+        Parameter("odometry_delay", "The delay from a sample to the motors, as far as it is "
+                  "known. The robust law measures up to 30 ms more.",
+                  0.004, (0.0, 0.1), "s"),
         Parameter("odometry_timeout", "How long to fly on prediction before the failsafe.",
                   0.25, (0.02, 5.0), "s"),
         Parameter("twist_frame",
@@ -119,7 +121,7 @@ GROUPS: dict[str, tuple[Parameter, ...]] = {
         Parameter("detect_faults", "Find failed rotors from odometry and the commands.",
                   Derived("on, but off for the paper's law", lambda _, v: v["law"] != "paper")),
         Parameter("detection_threshold",
-                  "The evidence that names a rotor, in standard deviations. Lower is quicker.",
+                  "The evidence that makes a rotor suspect, in standard deviations. Lower is quicker.",
                   6.0, (3.0, 30.0)),
     ),
     "Flight": (
@@ -143,13 +145,14 @@ GROUPS: dict[str, tuple[Parameter, ...]] = {
                   3.0, (0.0, 20.0), "rad/s"),
     ),
     "The robust law": (
-        Parameter("attitude_bandwidth", "The natural frequency of the reduced-attitude loop.",
+        Parameter("attitude_bandwidth", "The natural frequency of the reduced-attitude loop, on "
+                  "four rotors at the declared delay.",
                   Derived("from the airframe's agility and lag", _attitude_bandwidth),
                   (2.0, 40.0), "rad/s"),
         Parameter("rate_weight", "The cost of a body-rate error, beside that of the attitude's. "
                   "Higher is more damped.",
                   0.85, (0.0, 10.0)),
-        Parameter("position_bandwidth", "The natural frequency of the position loop.",
+        Parameter("position_bandwidth", "The natural frequency of the position loop, likewise.",
                   Derived(f"{POSITION_SHARE:g} × attitude_bandwidth", _position_bandwidth),
                   (0.1, 10.0), "rad/s"),
         Parameter("position_damping", "The damping ratio of the position loop.",
@@ -160,7 +163,10 @@ GROUPS: dict[str, tuple[Parameter, ...]] = {
                   6.1, (0.1, 30.0), "m/s²"),
         Parameter("observer_bandwidth", "How quickly unmodelled torque is found and cancelled.",
                   80.0, (5.0, 300.0), "rad/s"),
-        Parameter("learn_inertia", "After a failure, fit the inertia tensor to the motion.", True),
+        Parameter("learn_inertia", "Fly by the inertia tensor that fits the motion.", True),
+        Parameter("probe_amplitude", "How far each rotor's thrust wavers, as a share of that "
+                  "in hover, for the moment in which the delay and the rotors are measured.",
+                  0.2, (0.0, 0.5)),
         Parameter("max_spin", "The steady spin to stay under, where the airframe allows.",
                   30.0, (1.0, 200.0), "rad/s"),
     ),

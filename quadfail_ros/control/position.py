@@ -8,7 +8,7 @@ from quadfail_ros.geometry import Vector, add, add_scaled, apply, clip, limit_no
 from quadfail_ros.jit import kernel
 from quadfail_ros.state import GRAVITY
 
-LEAST_LIFT = 0.39  # of the weight; with less, the rotors would have no torque to steer with
+LEAST_LIFT = 0.44  # of the weight; with less, the rotors would have no torque to steer with
 LEAST_SIDEWAYS = 0.21  # of the weight, even where that costs height
 STEEPEST = 2.7  # the tangent of the greatest tilt that is asked for
 SINK_SHARE = 0.6  # of max_speed, as only spare thrust can end a descent

@@ -6,12 +6,13 @@ points it, with the gains of `regulator` and a feed-forward that allows for the 
 
 import math
 
-from quadfail_ros.control.estimator import Estimator
 from quadfail_ros.control.lean import Layout, Lean, choose_lean
-from quadfail_ros.control.motion import Motion, Target
+from quadfail_ros.control.motion import Motion, Target, wind_phase
+from quadfail_ros.control.observer import Observer, air_acceleration
 from quadfail_ros.control.paper import VectorJet, direction, error_function
 from quadfail_ros.control.position import PositionGains, centre_of_orbit, wanted_thrust
 from quadfail_ros.control.regulator import Problem, Regulator, feedback, gyroscopic_coupling, update
+from quadfail_ros.control.tumble import calming
 from quadfail_ros.geometry import (
     ZERO,
     Matrix,
@@ -32,14 +33,20 @@ from quadfail_ros.jit import kernel
 from quadfail_ros.state import GRAVITY
 from quadfail_ros.vehicle import Vehicle, angular_acceleration
 
-SPIN_STIFFENING = 0.54  # a spinning body yields less to a torque, so its error is weighed more
+SPIN_STIFFENING = 0.49  # a spinning body yields less to a torque, so its error is weighed more
 TUMBLE_RATE = 35.0  # rad/s of roll and pitch at which a large error counts half
 TUMBLE_SPIN = 1.9  # how much roll and pitch rates along a leaning axis count as spin
-RESONANCE_WIDTH = 18.0  # rad/s between nutation and spin, at which resonance counts half
+RESONANCE_WIDTH = 16.0  # rad/s between nutation and spin, at which resonance counts half
 RESONANCE_EASE = 0.019  # the same, for the ease of torque about a second axis
-RESONANCE_SPIN = 11.0  # the same, for the spin in rad/s
+RESONANCE_SPIN = 12.0  # the same, for the spin in rad/s
 FULL_THRUST_UNTIL = 0.29  # the cosine of the tilt beyond which thrust fades out
 LEAST_THRUST = 0.58  # of the weight, to keep steering and spinning up while upside down
+AIR_CANCELLED = 0.89
+TUMBLE_THRUST = 0.8
+EARLY_SPIN = 7.3
+EARLY_BOOST = 0.1
+EARLY_EASE = 0.24
+FAST_IMBALANCE = 0.2
 OVERREACH = 1.1  # of the most thrust, so that asking for it all does saturate the rotors
 
 
@@ -123,29 +130,33 @@ def _problem(
 def _torque(
     regulator: Regulator,
     vehicle: Vehicle,
-    estimator: Estimator,
+    observer: Observer,
     motion: Motion,
     coupling: Matrix,
     lean: Lean,
     desired: VectorJet,
 ) -> Pair:
-    rates, rotors = motion.rates, estimator.rotors
+    rates, rotors = motion.rates, observer.rotors
     spin = (0.0, 0.0, rates[2])
     steer, steer_rate = steering(motion, lean.axis, desired)
     wanted = add(add(steer, lean.rates), spin)
     unaided = angular_acceleration(vehicle, wanted, ZERO, rotors.momentum)
+    air = scale(
+        AIR_CANCELLED, air_acceleration(observer, wind_phase(motion.rotation, rates[2], 0.0))
+    )
     needed = subtract(
-        add(steer_rate, lean.drain), add(unaided, load(estimator.angular_disturbance))
+        add(steer_rate, lean.drain), add(add(unaided, air), load(observer.angular_disturbance))
     )
     # The steering torque stands still in the world, so it circles the body, and lag would turn it.
-    circling = subtract(steer_rate, apply(coupling, steer))
+    circling = subtract(subtract(steer_rate, air), apply(coupling, steer))
     command = add_scaled(needed, max(vehicle.lag_up, vehicle.lag_down), cross(circling, spin))
 
     given = apply_stored(vehicle.inverse_inertia, (rotors.torque[0], rotors.torque[1], 0.0))
     e = attitude_error(lean.axis, apply_transpose(motion.rotation, desired[0]), rates)
     w, a = subtract(rates, wanted), subtract(given, needed)
     roll, pitch = feedback(regulator, (e[0], e[1], w[0], w[1], a[0], a[1]))
-    x, y, _ = apply_stored(vehicle.inertia, (command[0] + roll, command[1] + pitch, 0.0))
+    roll, pitch = command[0] + roll, command[1] + pitch
+    x, y, _ = apply_stored(vehicle.inertia, (roll, pitch, 0.0))
     return (x, y)
 
 
@@ -154,30 +165,45 @@ def robust_law(
     gains: RobustGains,
     regulator: Regulator,
     vehicle: Vehicle,
-    estimator: Estimator,
+    observer: Observer,
     failed: int,
     motion: Motion,
     target: Target,
 ) -> tuple[float, Pair, float]:
     """The thrust, the roll and pitch torques, and Ψ of the spin axis."""
     rates, thrust_axis = motion.rates, motion.rotation[2]
-    momentum = estimator.rotors.momentum
+    momentum = observer.rotors.momentum
     coupling = gyroscopic_coupling(vehicle, rates[2], momentum)
     imbalance = angular_acceleration(vehicle, (0.0, 0.0, rates[2]), ZERO, momentum)
-    imbalance = add(imbalance, load(estimator.steady_disturbance))
+    imbalance = add(imbalance, load(observer.steady_disturbance))
+    recent = subtract(load(observer.angular_disturbance), load(observer.steady_disturbance))
+    imbalance = add_scaled(imbalance, FAST_IMBALANCE, recent)
     lean = choose_lean(
-        gains.layout, vehicle, failed, rates, coupling, imbalance, estimator.rotors.thrust
+        gains.layout, vehicle, failed, rates, coupling, imbalance, observer.rotors.thrust
     )
 
-    mass = vehicle.mass / (1.0 + estimator.lift_error)
-    most = vehicle.max_thrust * (2.0 if failed else 4.0) + gains.layout.best_load[failed]
+    mass = vehicle.mass / (1.0 + observer.lift_error)
+    shares = observer.effectiveness  # the weakest rotor limits the one opposite it too
+    weakest = 0.0 if failed else min(shares[0], shares[1], shares[2], shares[3])
+    most = 2.0 * vehicle.max_thrust * (1.0 + weakest) + gains.layout.best_load[failed]
     drag = 0.5 * (vehicle.linear_drag[0] + vehicle.linear_drag[1]) / vehicle.mass
     centre = centre_of_orbit(motion, lean.axis)
-    wanted = wanted_thrust(gains.position, centre, target, drag, load(estimator.push), most / mass)
+    wanted = wanted_thrust(gains.position, centre, target, drag, load(observer.push), most / mass)
+    early = (
+        1.0 / (1.0 + (rates[2] / EARLY_SPIN) ** 4) if failed and vehicle.min_thrust >= 0.0 else 0.0
+    )
+    x, y, z = wanted[0]
+    kept = 1.0 - early * EARLY_EASE
+    wanted = ((kept * x, kept * y, z + early * EARLY_BOOST * GRAVITY), wanted[1], wanted[2])
     desired = direction(wanted)
 
     update(regulator, _problem(gains, vehicle, rates, momentum, coupling, lean))
-    torque = _torque(regulator, vehicle, estimator, motion, coupling, lean, desired)
+    torque = _torque(regulator, vehicle, observer, motion, coupling, lean, desired)
+    tumbling, calm = calming(
+        gains.layout, vehicle, failed, rates, momentum, gains.attitude_bandwidth
+    )
+    x, y, _ = apply_stored(vehicle.inertia, (calm[0], calm[1], 0.0))
+    torque = (torque[0] + tumbling * (x - torque[0]), torque[1] + tumbling * (y - torque[1]))
 
     # Thrust holds the height. `wanted` counted drag as the same along every body axis.
     spin_axis = apply(motion.rotation, lean.axis)
@@ -187,4 +213,5 @@ def robust_law(
     thrust = lift * spin_axis[2] / (upright * upright * max(lean.axis[2], 0.5))
     if failed and vehicle.min_thrust >= 0.0:
         thrust = max(thrust, LEAST_THRUST * mass * GRAVITY)
+        thrust += tumbling * (TUMBLE_THRUST * 2.0 * vehicle.max_thrust - thrust)
     return min(thrust, OVERREACH * most), torque, error_function(spin_axis, desired[0], False)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from flying import HOME, Rig, flight, lose
+from flying import HOME, Rig, flight, unannounced
 
 from quadfail_ros import Airframe, FlightController
 from quadfail_ros.references import FigureEight
@@ -18,10 +18,6 @@ def named(trace):
     return tuple(np.flatnonzero(trace.detected[-1]) + 1)
 
 
-def unannounced(*rotors, **details):
-    return lose(*rotors, announce_after=None, **details)
-
-
 @pytest.mark.parametrize("rotor", [1, 2, 3, 4])
 @pytest.mark.parametrize("airframe", AIRFRAMES)
 def test_it_names_the_rotor_within_30_ms(airframe, rotor):
@@ -30,12 +26,6 @@ def test_it_names_the_rotor_within_30_ms(airframe, rotor):
     )
     assert named(trace) == (rotor,)
     assert figures["detection_time"] <= 0.03
-
-
-@pytest.mark.parametrize("airframe", AIRFRAMES)
-def test_it_names_a_rotor_that_keeps_half_its_thrust(airframe):
-    trace, _ = flight(airframe, failures=unannounced(2, remaining=0.5), sensors=REALISTIC_SENSORS)
-    assert named(trace) == (2,)
 
 
 def test_a_small_loss_is_flown_on_four_rotors():

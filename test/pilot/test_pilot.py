@@ -103,7 +103,7 @@ def test_a_reset_clears_the_detected_fault_on_its_topic():
     cockpit = Cockpit()
     cockpit.fly(50)
     cockpit.effectiveness[2] = 0.0
-    cockpit.fly(50)
+    cockpit.fly(100)
     cockpit.pilot.request("reset")
     cockpit.fly(1)
     assert cockpit.heard(topics.DETECTED_FAULT, messages.decode_int32) == [3, 0]
@@ -126,7 +126,7 @@ def test_a_restart_in_the_air_does_not_stop_the_motors(spin, start, flies):
 def test_with_no_reference_it_holds_its_first_pose():
     cockpit = Cockpit("start={position: [4, 5, 6], attitude: [0, 0, 2]}", with_reference=False)
     start = cockpit.plant.state
-    assert cockpit.fly(200).target == pytest.approx((4, 5, 6))
+    assert cockpit.fly(2000).target == pytest.approx((4, 5, 6))
     assert cockpit.plant.state.rotation == pytest.approx(start.rotation, abs=1e-3)
 
 

@@ -19,7 +19,7 @@ from quadfail_ros.wire.messages import Pose, Trajectory, TrajectoryPoint
 SECOND = 10**9
 EPOCH = 1_700_000_000 * SECOND
 MISSION = {"scenario": "mission"}  # from the ground, with realistic odometry
-QUICK = ("take_off_height=0.5", "climb_speed=3")
+QUICK = ("take_off_height=0.4", "climb_speed=3")
 
 AFTER = 0.4  # s flown from the start of a glitch
 

@@ -177,7 +177,6 @@ def test_no_other_input_grounds_it_in_the_air(seed):
     assert np.isfinite(ticks["actuators"]).all(), done
 
 
-@pytest.mark.xfail(reason="the law may still ask for no thrust at all")
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_other_input_stops_all_motors_for_even_a_tick(seed):
     _, done, ticks = plagued(seed)

@@ -1,0 +1,146 @@
+"""Take in a sample: screen it, observe, judge the rotors, and believe what has been learnt."""
+
+import math
+
+from quadfail_ros.control import observer as observing
+from quadfail_ros.control.allocation import distribute
+from quadfail_ros.control.detection import hush_detector, listen, restart_detector, sharpen
+from quadfail_ros.control.health import benched, usable, watch
+from quadfail_ros.control.history import move_rotors, recall
+from quadfail_ros.control.identification import WEAK, apply_inertia, forget_vehicle
+from quadfail_ros.control.learnt import AIR, LAG, delay_of, unexplained
+from quadfail_ros.control.lift_off import note_yaw
+from quadfail_ros.control.memory import Core
+from quadfail_ros.control.modes import (
+    GROUNDED,
+    TAKE_OFF,
+    may_touch_ground,
+    measure_climb,
+    mode_after_failure,
+    mode_after_recovery,
+)
+from quadfail_ros.control.motion import Motion
+from quadfail_ros.control.pace import set_pace
+from quadfail_ros.control.screening import replaced_axes, restart_screen, screen_rates
+from quadfail_ros.control.signals import empty, measure
+from quadfail_ros.geometry import apply_stored, scale, store
+from quadfail_ros.jit import kernel
+from quadfail_ros.state import GRAVITY
+from quadfail_ros.vehicle import actuator_for
+
+LONGEST_GAP = 0.1  # s between samples, beyond which the next one is taken as it is
+
+
+@kernel
+def resume(core: Core, sample: Motion) -> None:
+    """Go on from a sample that does not follow from the last."""
+    observing.adopt(core.observer, sample)
+    restart_screen(core.screen, sample)
+    restart_detector(core.detector, 0.0)
+    empty(core.identifier.filter)
+    core.terms.primed = False
+
+
+@kernel
+def start(core: Core, sample: Motion) -> None:
+    """Forget all but the faults and the mode."""
+    lift = 0.0 if core.flight.mode == GROUNDED else core.vehicle.mass * GRAVITY
+    core.observer.time = core.clock
+    distribute(core.allocator, 0, (lift, 0.0, 0.0, 0.0))
+    for rotor in range(4):
+        thrust = core.allocator.thrusts[rotor]
+        core.actuators[rotor] = actuator_for(core.vehicle, thrust) if lift else 0.0
+        core.terms.rotors.actuators[rotor] = core.actuators[rotor]
+        observing.assume_command(core.observer, rotor, core.actuators[rotor])
+    observing.forget_disturbances(core.observer)
+    forget_vehicle(core.identifier)
+    core.regulator.ready, core.health.trial.rotors = False, 0
+    core.detector.listened, core.screen.samples = 0.0, 0
+    for index in range(16):
+        core.detector.band[index] = core.detector.noise[index % 4] = 0.0
+    resume(core, sample)
+
+
+@kernel
+def _judge(core: Core, trusted: bool, interval: float) -> None:
+    detector, identifier, terms = core.detector, core.identifier, core.terms
+    if trusted:
+        listen(detector, unexplained(identifier, terms, terms.raw, core.benched), interval)
+        sharpen(detector, terms, interval)
+        watch(core.health, detector, identifier, terms, core.observer.delay, interval)
+    else:
+        hush_detector(detector)
+        empty(identifier.filter)
+
+
+@kernel
+def take_sample(core: Core, sample: Motion, interval: float) -> None:
+    observer, flight, terms, screen = core.observer, core.flight, core.terms, core.screen
+    if interval > LONGEST_GAP:
+        resume(core, sample)
+    if not 0.0 < interval <= LONGEST_GAP:
+        return
+    position, velocity, rotation, _ = sample
+    sample = Motion(position, velocity, rotation, screen_rates(screen, sample, interval))
+    gyroless = replaced_axes(screen)
+    rates = observing.correct(observer, core.model, sample, interval, gyroless)
+    sample = Motion(position, velocity, rotation, rates)
+    measure_climb(flight, sample, interval)
+    on_ground = may_touch_ground(flight, position)
+    if on_ground and flight.mode != TAKE_OFF:
+        observing.forget_torque(observer)
+    if flight.mode == GROUNDED:
+        observing.forget_disturbances(observer)
+        observing.adopt(observer, sample)
+
+    then = recall(observer.history, observer.time - observer.delay - 0.5 * interval)
+    move_rotors(terms.rotors, core.model, observer.effectiveness, then, interval)
+    if not measure(terms, core.model, terms.rotors, sample, interval):
+        return
+    if flight.mode == TAKE_OFF and not on_ground:
+        note_yaw(core.lift_off, terms, core.identifier.file_inertia[2], interval)
+    if screen.frozen_for == 0.0 and (core.detector.enabled or not core.uses_paper_law):
+        _judge(core, not (on_ground or gyroless & 3), interval)
+
+
+@kernel
+def _follow_standing(core: Core) -> None:
+    """Change mode when a loss is confirmed or taken back."""
+    health, flight = core.health, core.flight
+    flyable = health.flyable[health.lost] > 0.0
+    if health.lost & ~core.failed:
+        flight.requested = mode_after_failure(flight, flyable)
+    elif flyable:
+        flight.requested = mode_after_recovery(flight, health.lost != 0)
+    core.detected = (core.detected | health.on_probation) & health.lost
+    core.failed = health.lost
+
+
+@kernel
+def believe(core: Core) -> None:
+    """Give the observer and the law each rotor's standing, and the figures that were learnt."""
+    identifier, observer, model = core.identifier, core.observer, core.model
+    if core.health.lost != core.failed:
+        _follow_standing(core)
+    apply_inertia(identifier, core.vehicle, model)
+    slowness = math.exp(identifier.error[LAG])
+    model.lag_up, model.lag_down = slowness * core.vehicle.lag_up, slowness * core.vehicle.lag_down
+    observer.delay = delay_of(identifier)
+    for part in range(2):
+        torque = (identifier.error[AIR + part], identifier.error[AIR + 2 + part], 0.0)
+        roll, pitch, _ = apply_stored(model.inverse_inertia, scale(core.terms.moment, torque))
+        observer.air_torque[part], observer.air_torque[2 + part] = roll, pitch
+
+    rotors = benched(core.health)
+    set_pace(core.pace, identifier, observer, core.robust, rotors in (1, 2, 4, 8))
+    if rotors != core.benched:  # until now, the change in thrust has passed for a disturbance
+        core.benched = rotors
+        trim = (identifier.standing[0], identifier.standing[1], 0.0)
+        trim = apply_stored(model.inverse_inertia, scale(core.terms.moment, trim))
+        store(observer.angular_disturbance, trim)
+        store(observer.steady_disturbance, trim)
+    for rotor in range(4):
+        share = usable(identifier, rotor) if core.detector.enabled else 1.0
+        if core.uses_paper_law and share > WEAK:
+            share = 1.0
+        observer.effectiveness[rotor] = 0.0 if rotors >> rotor & 1 else share
