@@ -108,9 +108,11 @@ class Harmonic(Installation):
         # `gz sim` starts the first, which is the newest.
         choice = [] if version == versions[0] else ["--force-version", version]
         self._command = [program, "sim", *choice]
+        # Jetty otherwise lets time run while it still loads the models.
+        self._serve = ["-s", "-r", *(["--wait-for-assets"] if int(major) >= 10 else [])]
 
     def commands(self, world: Path) -> tuple[list[str], list[str]]:
-        return [*self._command, "-s", "-r", str(world)], [*self._command, "-g"]
+        return [*self._command, *self._serve, str(world)], [*self._command, "-g"]
 
     def variables(self, plugin: Path, folder: Path, gui: bool) -> Environment:
         variables = {
