@@ -9,7 +9,8 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator, Sequence
-from itertools import cycle
+from contextlib import ExitStack
+from itertools import cycle, product
 
 import numpy as np
 
@@ -19,8 +20,9 @@ from bench.table import Row
 from quadfail_ros.wire import messages
 
 CONTROLLER = ("quadfail_ros.nodes.controller_node",)
+PATIENT = (*CONTROLLER, "--ros-args", "-p", "odometry_timeout:=5", "--")  # between its turns
 ECHO, TIMER = ("bench._bare", "echo"), ("bench._bare", "timer")
-WARM_UP = 100  # round trips that are not counted
+TURN = 100  # round trips; the first turn is not counted
 LATE = 1.5 * TICK  # between two commands
 FLAT = 5.0  # MB
 
@@ -29,12 +31,7 @@ def rows(quick: bool) -> Iterator[Row]:
     flight = list(samples(1500 if quick else 3000))  # this also compiles, so every start is warm
     bare = {}
     for pace, period in (("at 500 Hz", TICK / 1e9), ("back to back", 0.0)):
-        times: dict[Sequence[str], list[float]] = {ECHO: [], CONTROLLER: []}
-        used = dict.fromkeys(times, 0.0)
-        for program in [*times] * (1 if quick else 3):
-            trips, processor_time = _round_trips(program, flight, period)
-            times[program] += trips
-            used[program] += processor_time
+        times, used = _round_trips((ECHO, PATIENT), flight, period, 1 if quick else 3)
         bare[pace] = float(np.median(times[ECHO]))
         for name, percent, limit in (("median", 50, 1.1), ("99th percentile", 99, 1.25)):
             echo, ours = (1e3 * np.percentile(each, percent) for each in times.values())
@@ -51,21 +48,28 @@ def rows(quick: bool) -> Iterator[Row]:
 
 
 def _round_trips(
-    program: Sequence[str], flight: Sequence[messages.Odometry], period: float
-) -> tuple[list[float], float]:
-    """The time of each, and the processor time that the node spent on them all."""
+    programs: Sequence[Sequence[str]], flight: Sequence[messages.Odometry], period: float, runs: int
+) -> tuple[dict[Sequence[str], list[float]], dict[Sequence[str], float]]:
+    """By program: the time of each, and the processor time that it spent on them all.
+
+    The programs take short turns, so that a busy spell of the machine slows them alike.
+    """
+    times: dict[Sequence[str], list[float]] = {program: [] for program in programs}
+    used = dict.fromkeys(programs, 0.0)
     first, *rest = map(as_message, flight)
-    times = []
-    with peer_of(*program) as peer:
-        peer.connect(first)
-        for sample in rest[:WARM_UP]:
-            peer.round_trip(sample)
-        before = peer.processor_time()
-        for sample in rest[WARM_UP:]:
-            times.append(peer.round_trip(sample))
-            if period > times[-1]:
-                time.sleep(period - times[-1])
-        return times, peer.processor_time() - before
+    for _ in range(runs):
+        with ExitStack() as stack:
+            peers = {each: stack.enter_context(peer_of(*each)) for each in programs}
+            for peer in peers.values():
+                peer.connect(first)
+            for start, (program, peer) in product(range(0, len(rest), TURN), peers.items()):
+                before = peer.processor_time()
+                for sample in rest[start : start + TURN]:
+                    trip = peer.round_trip(sample)
+                    times[program] += [trip] if start else []
+                    time.sleep(max(period - trip, 0.0))
+                used[program] += peer.processor_time() - before if start else 0.0
+    return times, used
 
 
 def _step(round_trip: float) -> Iterator[Row]:

@@ -20,6 +20,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_bag_arguments(parser)
     add_settings(parser, "replay with another value of a parameter, or another airframe", "set")
     parser.add_argument(
+        "--tolerance",
+        type=float,
+        help="the most by which a command may differ, in rad/s or rad; by default, rounding",
+    )
+    parser.add_argument(
         "--csv", metavar="FILE", type=Path, help="write both commands of every tick to a new file"
     )
 
@@ -32,7 +37,10 @@ def run(arguments: argparse.Namespace) -> int:
     from quadfail_ros.control.controller import warm_up
     from quadfail_ros.files.settings import parse_settings
 
-    settings, comparison = parse_settings(arguments.set), Comparison()
+    tolerance = getattr(arguments, "tolerance", None)
+    if tolerance is not None and not 0.0 <= tolerance < float("inf"):
+        raise InputError(f"--tolerance: {tolerance} is not a number from 0 up")
+    settings, comparison = parse_settings(arguments.set), Comparison(tolerance)
     with ExitStack() as cleanup:
         bag = cleanup.enter_context(BagReader(arguments.bag))
         ticks = replay(bag, topic_choice(arguments), settings)

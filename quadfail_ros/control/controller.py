@@ -13,7 +13,7 @@ from quadfail_ros.control.complaints import BAD_TWIST, complaints
 from quadfail_ros.control.configuration import SETTINGS, configure
 from quadfail_ros.control.core import Core, tick
 from quadfail_ros.control.faults import flyable, mask_of, rotors_of
-from quadfail_ros.control.parameters import PARAMETERS, resolve
+from quadfail_ros.control.parameters import PARAMETERS, chosen, resolve
 from quadfail_ros.errors import InputError
 from quadfail_ros.jit import allocate, dump, entry_point, fill, native, needs_compiling
 from quadfail_ros.state import Array, Command, Mode, Reference, State
@@ -31,8 +31,9 @@ class FlightController:
 
     def __init__(self, airframe: Airframe, law: str = "robust", **parameters: Any) -> None:
         self.airframe = airframe
-        self._given = {"law": law, **parameters}
-        self._values = resolve(airframe, self._given)
+        given = {"law": law, **parameters}
+        self._values = resolve(airframe, given)
+        self._given = chosen(airframe, given, self._values)
         self._result = np.zeros(layout.RESULT_SIZE)
         self.restart()
 
@@ -111,7 +112,7 @@ class FlightController:
             if parameter.read_only and values[name] != self._values[name]:
                 raise InputError(f"{name} cannot change once the controller has started")
         configure(self._core, self.airframe, values)
-        self._given, self._values = given, values
+        self._given, self._values = chosen(self.airframe, given, values), values
 
     def note_result(self, result: Sequence[float]) -> None:
         """Take the last result of a loop that ticked `box` itself, for the properties to read."""

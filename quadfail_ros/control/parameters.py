@@ -219,6 +219,18 @@ def resolve(airframe: Airframe, given: Mapping[str, object]) -> dict[str, Any]:
     return values
 
 
+def chosen(
+    airframe: Airframe, given: Mapping[str, Any], values: Mapping[str, Any]
+) -> dict[str, Any]:
+    """What was given, less each gain that has its derived value, and so goes on being derived."""
+    kept = dict(given)
+    for name in given:
+        rule, is_gain = PARAMETERS[name].default, PARAMETERS[name].type is float
+        if is_gain and isinstance(rule, Derived) and values[name] == rule.compute(airframe, values):
+            del kept[name]
+    return kept
+
+
 def _check_saturation_limits(airframe: Airframe, values: Mapping[str, Any]) -> None:
     a1, b1, a2, b2 = (values[name] for name in ("a_1", "b_1", "a_2", "b_2"))
     for holds, rule in (

@@ -7,7 +7,7 @@ from rclpy.node import Node
 
 from quadfail_ros.airframe import Airframe
 from quadfail_ros.errors import InputError
-from quadfail_ros.nodes.ros import message_type, qos
+from quadfail_ros.nodes.ros import publisher
 from quadfail_ros.wire import messages, topics
 from quadfail_ros.wire.actuators import Outputs, parse_numbers
 
@@ -20,7 +20,7 @@ class ActuatorOutput:
         self._log = node.get_logger()
         topic = topics.ACTUATORS
         try:
-            self._publisher = node.create_publisher(message_type(topic), topic.name, qos(topic))
+            self._publisher = publisher(node, topic)
         except ModuleNotFoundError:
             raise InputError(
                 "publish_actuators needs the ROS package actuator_msgs: "

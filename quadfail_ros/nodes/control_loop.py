@@ -14,10 +14,12 @@ from quadfail_ros.control.controller import warm_up
 from quadfail_ros.errors import InputError
 from quadfail_ros.nodes.actuators import ActuatorOutput
 from quadfail_ros.nodes.ears import Ear
-from quadfail_ros.nodes.ros import message_type, qos
+from quadfail_ros.nodes.leader import LeaderLink
+from quadfail_ros.nodes.ros import listen, message_type, publisher
 from quadfail_ros.nodes.spin import Spinner
 from quadfail_ros.nodes.tuning import Settings, Tuning
 from quadfail_ros.pilot import Pilot
+from quadfail_ros.pilot.following import HELD
 from quadfail_ros.pilot.schedule import MILLISECOND, Timer
 from quadfail_ros.wire import messages, topics
 from quadfail_ros.wire.cdr import NANOSECONDS
@@ -67,10 +69,7 @@ class ControlLoop:
         self._uses_sim_time = self._has_sample = self._saw_start = False
         self._tuning = Tuning(node, pilot, settings, self._follow_sim_time)
         self._follow_sim_time()
-        self._publishers = {
-            topic: node.create_publisher(message_type(topic), topic.name, qos(topic, depth))
-            for topic, depth in DEPTHS.items()
-        }
+        self._publishers = {topic: publisher(node, topic, depth) for topic, depth in DEPTHS.items()}
         said, heard = topics.DETECTED_FAULT.name, topics.FAULT.name
         self._hears_itself = node.resolve_topic_name(said) == node.resolve_topic_name(heard)
         for name in topics.SERVICES:
@@ -86,8 +85,11 @@ class ControlLoop:
             topic: Ear(node, topic, partial(self._on_input, topic, decode, act))
             for topic, decode, act in inputs
         }
-        self._lockstep = self._listen(topics.TICK, lambda _: None, qos(topics.TICK))
-        self._odom = self._listen(topics.ODOM, self._on_odom, qos(topics.ODOM, 32, reliable=False))
+        follow = settings.files["follow"]
+        self._leader = None if follow == "nothing" else LeaderLink(node, pilot, follow)
+        self._lockstep = listen(node, topics.TICK, lambda _: None)
+        depth = HELD if self._leader else 32  # a follower may fall behind, and a flyer must not
+        self._odom = listen(node, topics.ODOM, self._on_odom, depth, reliable=False)
         self._spinner = Spinner(node)
         self._started = self._status_sent = self._sampled = time.monotonic_ns()
         self._watched_tick: int | None = None
@@ -109,13 +111,16 @@ class ControlLoop:
                     watch_due = now + WATCH_PERIOD
                     self._watch(now)
                 self._write_log()
-                wait = self._until_tick()
+                wait = self._leader.advance(now) if self._leader else self._until_tick()
                 self._has_sample = False
-                self._spinner.serve_one(wait / NANOSECONDS)
+                self._spinner.serve_one(min(wait, WATCH_PERIOD) / NANOSECONDS)
                 if self._timer_is_due():
                     self._spinner.spin_once(0.0)  # a sample that is queued goes before the timer
                 if self._timer_is_due():
                     pilot.advance(self._timer.present(time.monotonic_ns()))
+            if self._leader:
+                self._spinner.spin_once(0.0)
+                self._leader.finish()
         finally:
             pilot.flush()
             self._write_log()
@@ -138,7 +143,7 @@ class ControlLoop:
         wait = self._timer.wait(now, pilot.executive.is_marked, timeout)
         if wait is None or now < self._timer_resumes or (wait <= 0 and self._in_lockstep()):
             return WATCH_PERIOD
-        return min(wait, WATCH_PERIOD)
+        return wait
 
     def _in_lockstep(self) -> bool:
         return bool(self._node.count_publishers(self._lockstep.topic_name))
@@ -154,14 +159,14 @@ class ControlLoop:
             ear.look(but_for=known if topic is topics.FAULT else 0)
         no_clock = self._uses_sim_time and self._timer.clock is None
         pilot.health.set("clock", WARN, self._why_no_clock(now) if no_clock else None)
-        tick = pilot.schedule.last if pilot.schedule else None
+        tick = pilot.last_tick
         idle, self._watched_tick = tick == self._watched_tick, tick
         # In lockstep it is for the simulator to say why it is silent.
         patience = max(self._started + DISCOVERY, self._sampled + SILENCE, self._timer_resumes)
         if idle and now > patience:
-            pilot.health.set("odometry", WARN, self._why_no_odometry())
+            pilot.health.set("odometry", WARN, self._why_idle())
         else:
-            pilot.health.set("odometry", OK, None if pilot.schedule else "waiting for odometry")
+            pilot.health.set("odometry", OK, "waiting for odometry" if tick is None else None)
         if not idle:
             self._status_sent = now
             return
@@ -180,7 +185,9 @@ class ControlLoop:
         name = self._node.resolve_topic_name(topics.CLOCK.name)
         return f"use_sim_time is set, but there is no {name}: timing ticks by the wall clock"
 
-    def _why_no_odometry(self) -> str:
+    def _why_idle(self) -> str | None:
+        if self._leader and (self._pilot.last_tick is not None or self._leader.why_silent()):
+            return self._leader.why_silent()
         name = self._odom.topic_name
         if self._pilot.schedule:
             return (
@@ -201,6 +208,9 @@ class ControlLoop:
             odometry = messages.decode_odometry(data)
         except InputError as error:
             pilot.drop_sample(str(error))
+            return
+        if self._leader:  # and the timer, which hears no sample, stays off
+            self._leader.odometry(odometry)
             return
         schedule, dropped = pilot.schedule, pilot.health.dropped_samples
         self._saw_start |= odometry.stamp == 0
@@ -248,10 +258,6 @@ class ControlLoop:
         for subscription in self._node.subscriptions:
             if subscription.msg_type is message_type(topics.CLOCK):
                 subscription.raw, subscription.callback = True, self._on_clock
-
-    def _listen(self, topic: Topic, callback: Callable[..., None], profile: Any) -> Any:
-        kind = message_type(topic)
-        return self._node.create_subscription(kind, topic.name, callback, profile, raw=True)
 
     def _on_input(
         self, topic: Topic, decode: Callable[[bytes], Any], act: Callable[[Any], None], data: bytes

@@ -13,7 +13,7 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from quadfail_ros.airframe import Airframe
-from quadfail_ros.nodes.ros import message_type, qos
+from quadfail_ros.nodes.ros import publisher
 from quadfail_ros.wire import messages
 from quadfail_ros.wire.cdr import NANOSECONDS, Writer
 from quadfail_ros.wire.journal import Page
@@ -48,7 +48,7 @@ class LiveView:
         self._trail: deque[messages.Odometry] = deque(maxlen=PATH_LENGTH)
         self._pictures = 0
         self._publishers = {
-            topic: node.create_publisher(message_type(topic), topic.name, qos(topic))
+            topic: publisher(node, topic)
             for topic in (PATH, MARKERS, *([TF] if tf and find_spec("tf2_msgs") else []))
         }
 

@@ -11,7 +11,7 @@ from std_srvs.srv import Trigger
 from quadfail_ros.control.parameters import DEFAULT_RATE
 from quadfail_ros.errors import InputError, RunError
 from quadfail_ros.files.airframe import parse_airframe
-from quadfail_ros.nodes.ros import message_type, qos
+from quadfail_ros.nodes.ros import listen, publisher
 from quadfail_ros.nodes.spin import Spinner
 from quadfail_ros.sim.scenario import Scenario
 from quadfail_ros.wire import journal, messages, topics
@@ -56,13 +56,13 @@ class RosLink:
         self._last_page: bytes | None = None
         # That this publisher exists is what stops the controller's timer. Publishers are
         # discovered in order, so a controller that hears a sample knows of it.
-        self._tick = self._publisher(topics.TICK) if lockstep else None
-        self._odom, self._fault = self._publisher(topics.ODOM), self._publisher(topics.FAULT)
+        self._tick = publisher(node, topics.TICK) if lockstep else None
+        self._odom, self._fault = publisher(node, topics.ODOM), publisher(node, topics.FAULT)
         self._clients = {name: node.create_client(Trigger, name) for name in topics.SERVICES}
         # Best effort hears any publisher. In lockstep a lost command is asked for again.
-        self._listen(topics.ROTOR_COMMANDS, self._on_command, reliable=False)
-        self._listen(topics.HEARD, self._on_heard)
-        self._listen(topics.JOURNAL, self._on_page)
+        listen(node, topics.ROTOR_COMMANDS, self._on_command, reliable=False)
+        listen(node, topics.HEARD, self._on_heard)
+        listen(node, topics.JOURNAL, self._on_page)
         self.spinner = Spinner(node)
 
     def connect(self, meanwhile: Callable[[], object]) -> None:
@@ -208,10 +208,3 @@ class RosLink:
             if not done():
                 retry()
         return done()
-
-    def _publisher(self, topic: Topic) -> Any:
-        return self._node.create_publisher(message_type(topic), topic.name, qos(topic))
-
-    def _listen(self, topic: Topic, heard: Callable[[bytes], None], reliable: bool = True) -> None:
-        profile = qos(topic, 100, reliable=reliable)
-        self._node.create_subscription(message_type(topic), topic.name, heard, profile, raw=True)

@@ -38,6 +38,18 @@ def qos(
     )
 
 
+def publisher(node: Any, topic: Topic, depth: int = 10) -> Any:
+    return node.create_publisher(message_type(topic), topic.name, qos(topic, depth))
+
+
+def listen(
+    node: Any, topic: Topic, heard: Callable[[bytes], object], depth: int = 100, **kind: bool
+) -> Any:
+    """Subscribe to a topic's messages as bytes. `kind` is as for `qos`."""
+    profile = qos(topic, depth, **kind)
+    return node.create_subscription(message_type(topic), topic.name, heard, profile, raw=True)
+
+
 def run_node(
     name: str, main: Callable[[Callable[[], bool]], object], args: Sequence[str] | None = None
 ) -> int:

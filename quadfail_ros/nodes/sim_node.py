@@ -15,7 +15,7 @@ from quadfail_ros.errors import InputError
 from quadfail_ros.nodes import processes
 from quadfail_ros.nodes.live_view import LiveView, body_frame
 from quadfail_ros.nodes.lockstep import RosLink, Stopped
-from quadfail_ros.nodes.ros import message_type, qos
+from quadfail_ros.nodes.ros import listen, publisher
 from quadfail_ros.sim import simulators
 from quadfail_ros.sim.pacing import Pacer
 from quadfail_ros.sim.recording import Bag, Recorder
@@ -69,17 +69,18 @@ class SimNode:
 
         self._recorder: Recorder | None = None
         self._publishers = {
-            topic: node.create_publisher(message_type(topic), topic.name, qos(topic))
-            for topic in (topics.CLOCK, topics.GROUND_TRUTH)
+            topic: publisher(node, topic) for topic in (topics.CLOCK, topics.GROUND_TRUTH)
         }
         for reliable in (True, False):
-            self._listen(topics.MOTOR_FAILURE, self._on_motor_failure, reliable)
+            listen(
+                node, topics.MOTOR_FAILURE, self._on_motor_failure, reliable=reliable, latched=False
+            )
         if settings["record"]:
             bag = cleanup.enter_context(closing(open_bag(settings["record"])))
             self._recorder = Recorder(bag, scenario, settings["sim"], node.resolve_topic_name)
             for topic in OVERHEARD:
-                self._listen(topic, partial(self._record, topic), reliable=False)
-            self._listen(topics.DIAGNOSTICS, self._on_diagnostics, reliable=False)
+                listen(node, topic, partial(self._record, topic), reliable=False, latched=False)
+            listen(node, topics.DIAGNOSTICS, self._on_diagnostics, reliable=False)
             self._log.info(f"recording to {settings['record']}")
         self._view = LiveView(node, scenario.airframe)
         self._link = RosLink(
@@ -174,10 +175,6 @@ class SimNode:
                 self._log.info(f"rotor {number} disabled" if number else "all rotors restored")
         except InputError as error:
             self._log.warning(f"{topics.MOTOR_FAILURE.name}: {error}", throttle_duration_sec=1)
-
-    def _listen(self, topic: Topic, heard: Callable[[bytes], None], reliable: bool) -> None:
-        profile = qos(topic, 100, reliable=reliable, latched=False)
-        self._node.create_subscription(message_type(topic), topic.name, heard, profile, raw=True)
 
     def _declare(self, name: str) -> Any:
         default, description = PARAMETERS[name]

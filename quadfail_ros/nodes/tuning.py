@@ -1,6 +1,6 @@
 """The controller node's ROS parameters: read at the start, declared, and changed in flight."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,10 +11,10 @@ from rclpy.parameter import Parameter as RosParameter
 from rclpy.parameter import parameter_value_to_python
 
 from quadfail_ros.airframe import Airframe
-from quadfail_ros.control.parameters import PARAMETERS, Parameter, unknown_parameter
+from quadfail_ros.control.parameters import PARAMETERS, Derived, Parameter, unknown_parameter
 from quadfail_ros.errors import InputError
 from quadfail_ros.files.airframe import load_airframe, load_with_model
-from quadfail_ros.nodes.declarations import DEFAULT_AIRFRAME, OWN
+from quadfail_ros.nodes.declarations import DEFAULT_AIRFRAME, DERIVED, OWN
 from quadfail_ros.pilot import Pilot
 from quadfail_ros.references import Trajectory
 from quadfail_ros.wire.messages import OK, WARN
@@ -36,7 +36,7 @@ class Settings:
 
     @classmethod
     def of(cls, node: Node) -> "Settings":
-        given = _given(node)
+        given = _without_derived(_given(node))
         files = {each.name: each.convert(given.pop(each.name, each.default)) for each in OWN}
         parameters = {name: given.pop(name) for name in PARAMETERS if name in given}
         warnings = [
@@ -78,15 +78,21 @@ class Tuning:
         self, node: Node, pilot: Pilot, settings: Settings, on_sim_time: Callable[[], None]
     ) -> None:
         self._node, self._pilot, self._on_sim_time = node, pilot, on_sim_time
-        values = settings.files | pilot.parameters
+        values = settings.files | self._values()
         declarations: list[Any] = [
             (each.name, values[each.name], _descriptor(each))
-            for each in (*OWN, *PARAMETERS.values())
+            for each in (*OWN, DERIVED, *PARAMETERS.values())
         ]
         node.declare_parameters("", declarations, ignore_override=True)
         answers = {SetParameters: self._set_each, SetParametersAtomically: self._set_all}
         for service in node.services:
             service.callback = answers.get(service.srv_type, service.callback)
+
+    def _values(self) -> dict[str, Any]:
+        values, given = self._pilot.parameters, self._pilot.executive.controller.given
+        names = [name for name, each in PARAMETERS.items() if isinstance(each.default, Derived)]
+        record = " ".join(f"{name}={values[name]}" for name in names if name not in given)
+        return values | {DERIVED.name: record}
 
     def _set_all(self, request: Any, response: Any) -> Any:
         response.result = self._result(self._attempt(_changes(request)))
@@ -111,7 +117,8 @@ class Tuning:
 
     def _attempt(self, changes: Mapping[str, Any]) -> str:
         """Make all of these changes, or none and say why."""
-        node, before = self._node, self._pilot.parameters
+        node, before = self._node, self._values()
+        changes = _without_derived(changes, but_for=self._pilot.executive.controller.given)
         sim_time = None
         try:
             for name, value in changes.items():
@@ -126,19 +133,20 @@ class Tuning:
         except InputError as refusal:
             return str(refusal)
         # Defaults that derive from a changed value have changed with it.
-        changed = {n: value for n, value in self._pilot.parameters.items() if value != before[n]}
+        changed = {n: value for n, value in self._values().items() if value != before[n]}
         if sim_time not in (None, node.get_parameter(SIM_TIME.name).value):
             changed[SIM_TIME.name] = sim_time
         if changed:
             node.set_parameters_atomically([RosParameter(n, value=v) for n, v in changed.items()])
-            self._pilot.health.log(OK, "set " + ", ".join(f"{n} = {v}" for n, v in changed.items()))
+        if told := [f"{n} = {value}" for n, value in changed.items() if n != DERIVED.name]:
+            self._pilot.health.log(OK, "set " + ", ".join(told))
             self._on_sim_time()
         return ""
 
 
 def _given(node: Node) -> dict[str, Any]:
     """The values on the command line. A misspelt name shows only if the node declared them all."""
-    for each in (*OWN, *PARAMETERS.values()):
+    for each in (*OWN, DERIVED, *PARAMETERS.values()):
         if not node.has_parameter(each.name):
             node.declare_parameter(each.name, None, ParameterDescriptor(dynamic_typing=True))
     given: dict[str, Any] = node.get_parameters_by_prefix("")
@@ -146,6 +154,16 @@ def _given(node: Node) -> dict[str, Any]:
     for name in values:
         node.undeclare_parameter(name)
     return {name: value for name, value in values.items() if value is not None}
+
+
+def _without_derived(values: Mapping[str, Any], but_for: Container[str] = ()) -> dict[str, Any]:
+    """Leave out of a dump what was derived when it was made, and has not been edited since."""
+    record = str(values.get(DERIVED.name, "")).split()
+    return {
+        name: value
+        for name, value in values.items()
+        if name != DERIVED.name and (name in but_for or f"{name}={value}" not in record)
+    }
 
 
 def _changes(request: Any) -> dict[str, Any]:

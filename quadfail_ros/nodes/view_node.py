@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from quadfail_ros.airframe import ROTORS, Airframe
 from quadfail_ros.errors import InputError
-from quadfail_ros.nodes.ros import message_type, qos, run_node
+from quadfail_ros.nodes.ros import listen, run_node
 from quadfail_ros.wire import messages, topics
 
 if TYPE_CHECKING:
@@ -34,8 +34,7 @@ def _show(running: Callable[[], bool]) -> None:
     for topic in (topics.ODOM, topics.ROTOR_COMMANDS, topics.JOURNAL):
         keep = partial(operator.setitem, latest, topic)
         # With room for one message, the middleware drops all but the newest between pictures.
-        profile = qos(topic, 1, reliable=False, latched=False)
-        node.create_subscription(message_type(topic), topic.name, keep, profile, raw=True)
+        listen(node, topic, keep, 1, reliable=False, latched=False)
     spinner, vehicle, view = Spinner(node), _Vehicle(), None
     while running():
         time.sleep(PERIOD / 1e9)

@@ -61,12 +61,7 @@ class Executive:
             {**checkpoint["parameters"], **changes},
             reference and parse_reference(Field.of(reference, "the journal's reference")),
         )
-        if memory := checkpoint["memory"]:
-            if law_revision(checkpoint) != LAW_REVISION:
-                carried = _carried_over(memory["controller"], executive.controller.snapshot())
-                memory = {**memory, "controller": carried, "needs_sample": True}
-            executive._recall(memory)
-            executive._offset = memory.get("offset", 0)
+        executive._take_over(checkpoint)
         return executive
 
     def checkpoint(self, with_memory: bool = True) -> dict[str, Any]:
@@ -83,6 +78,10 @@ class Executive:
     def is_marked(self) -> bool:
         """Whether the ticks since the last sample may yet be taken back."""
         return self._mark is not None
+
+    @property
+    def has_sample(self) -> bool:
+        return self._sample is not None
 
     def apply(self, kind: str, value: Any) -> None:
         """Take in an event. With an InputError, nothing has changed."""
@@ -106,6 +105,10 @@ class Executive:
             case "time_jump":  # a new flight
                 self.controller.restart()
                 self._forget()
+            case "follow":  # these went to the motors, in place of the last tick's commands
+                self.controller.follow(value)
+            case "resume":  # after a time_jump: from a checkpoint of the journal that is followed
+                self._take_over(value)
             case "mark":  # a sample is overdue
                 self._mark, self._since_mark = self._memory(), []
             case "rewind":  # it came after all: the simulator had paused
@@ -139,6 +142,15 @@ class Executive:
         if stamp != sample.stamp:
             _carry_forward(state, (stamp - sample.stamp) / NANOSECONDS)
         return self.controller.step(state, reference)
+
+    def _take_over(self, checkpoint: Mapping[str, Any]) -> None:
+        self.stopped = False
+        if memory := checkpoint["memory"]:
+            if law_revision(checkpoint) != LAW_REVISION:
+                carried = _carried_over(memory["controller"], self.controller.snapshot())
+                memory = {**memory, "controller": carried, "needs_sample": True}
+            self._recall(memory)
+            self._offset = memory.get("offset", 0)
 
     def _request(self, action: str) -> None:
         if action == "take_off":

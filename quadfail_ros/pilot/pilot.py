@@ -1,6 +1,6 @@
 """The controller as its node runs it: messages in, messages out."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from quadfail_ros.airframe import Airframe
@@ -17,11 +17,13 @@ from quadfail_ros.references import Trajectory
 from quadfail_ros.state import Command, Mode
 from quadfail_ros.wire import messages, topics
 from quadfail_ros.wire.cdr import NANOSECONDS
-from quadfail_ros.wire.journal import PageWriter, Sample
+from quadfail_ros.wire.journal import PageWriter, Sample, law_revision
 from quadfail_ros.wire.messages import ERROR, OK, WARN
 from quadfail_ros.wire.topics import Topic
 
 Rotors = tuple[int, ...]
+Leader = Callable[[int, list[float]], Sequence[float] | None]
+"""From a tick's stamp and own command, what another controller sent to the motors, if known."""
 
 # In seconds of ticks.
 REFERENCE_PERIOD = 0.04
@@ -55,10 +57,14 @@ class Pilot:
         self.executive = Executive(airframe, parameters, reference)
         self.health = Health(name, log)
         self.schedule: Schedule | None = None  # None until the first sample
+        self.last_tick: int | None = None  # its stamp
+        self.leader: Leader | None = None
+        self.frame = ""  # the odometry's
         self._publish, self._duration = publish, duration
         self._controller = self.executive.controller
         self._variable_pitch = airframe.variable_pitch
         self._rate = self.parameters["rate"]
+        self._period = round(NANOSECONDS / self._rate)
         self._every = {
             period: round(period * self._rate)
             for period in (REFERENCE_PERIOD, PAGE_PERIOD, STATUS_PERIOD, CHECKPOINT_PERIOD)
@@ -71,7 +77,6 @@ class Pilot:
         self._ground: float | None = None  # the height at which a flight last began parked
         self._twist = guard.TwistCheck()
         self._pose_twist = PoseTwist() if self.parameters["twist_source"] == "pose" else None
-        self._frame = ""
         self._spin = 0.0
         self._sample: Sample | None = None  # waits for its tick, as does the course
         self._course: tuple[Topic, str, setpoints.Course] | None = None
@@ -105,7 +110,7 @@ class Pilot:
         if flaw := flaw or verdict.flaw:
             self.drop_sample(flaw)
             return None
-        self._frame = odometry.frame
+        self.frame = odometry.frame
         if schedule is None or verdict.new_flight:
             schedule = self._start(odometry)
         else:
@@ -121,7 +126,6 @@ class Pilot:
             self._tick(schedule)
         self._sample = sample
         command = self._tick(schedule, triggered=True) if schedule.is_triggered() else None
-        self._spin = odometry.angular[2]
         if schedule.offset:
             sample = sample._replace(stamp=stamp - schedule.offset)
         if complaint := self._twist.complaint(sample, twist_frame):
@@ -185,6 +189,21 @@ class Pilot:
         self.executive.apply("parameters", changes)
         self._journal.add_event("parameters", {name: self.parameters[name] for name in changes})
 
+    def retell(self, kind: str, value: Any) -> None:
+        """Take in an event of another pilot's journal, whose ticks go to `tick`."""
+        self._apply(kind, value)
+        self._was_cleared |= kind == "time_jump" or value == "reset"
+
+    def resume(self, checkpoint: Mapping[str, Any]) -> None:
+        """Go on from another pilot's checkpoint, with this one's airframe and parameters."""
+        revision = law_revision(checkpoint)
+        self.retell("time_jump", None)
+        self._apply("resume", {"memory": checkpoint["memory"], "law_revision": revision})
+
+    def origin(self, first_stamp: int) -> int:
+        """The stamp at which the reference's time is 0."""
+        return 0 if 0 < first_stamp <= self._duration * NANOSECONDS else first_stamp
+
     def publish_status(self, stamp: int, periodic: bool = True) -> None:
         """Ticks do this by themselves. Call it while there are none."""
         status = self.health.status(self._controller, self._spin, periodic)
@@ -226,7 +245,8 @@ class Pilot:
             # Topics keep no order among them: the new flight's fault may beat its first sample.
             for rotor in sorted(self._fresh_faults):
                 self.report_fault(rotor)
-        joined = 0 < stamp <= self._duration * NANOSECONDS
+        origin = self.origin(stamp)
+        joined = origin != stamp
         airborne = False
         if self.parameters["start_on_ground"] and not self.executive.stopped:
             level = self.parameters["ground_height"] if self._ground is None else self._ground
@@ -236,7 +256,7 @@ class Pilot:
                 self.health.warn("start_on_ground is set, but the vehicle is in the air: flying it")
             else:
                 self._ground = odometry.position[2]
-        self._apply("start", {"origin": 0 if joined else stamp, "airborne": airborne})
+        self._apply("start", {"origin": origin, "airborne": airborne})
         self.schedule = Schedule(self._rate, stamp)
         self._stamps = Stamps(Sample(stamp, odometry.numbers), self.schedule)
         return self.schedule
@@ -244,14 +264,14 @@ class Pilot:
     def _command(self, topic: Topic, message: messages.Trajectory) -> None:
         try:
             if self.schedule:
-                setpoints.check_frame(message.frame, self._frame)
+                setpoints.check_frame(message.frame, self.frame)
             self._course = topic, message.frame, setpoints.course_of(message)
         except InputError as error:
             self.refuse(topic, error)
 
     def _follow(self, topic: Topic, frame: str, course: setpoints.Course) -> None:
         try:
-            setpoints.check_frame(frame, self._frame)  # it may have come before any odometry
+            setpoints.check_frame(frame, self.frame)  # it may have come before any odometry
         except InputError as error:
             self.refuse(topic, error)
         else:
@@ -264,13 +284,19 @@ class Pilot:
             self._follow(*self._course)
         sample, self._sample, self._course = self._sample, None, None
         before, stamp = schedule.last, schedule.take(triggered)
-        command = self.executive.tick(stamp, sample)
+        return self.tick(stamp, sample, stamp - before)
+
+    def tick(self, stamp: int, sample: Sample | None, step: int = 0) -> Command:
+        """Run a tick, `step` after the last one. Only a follower calls this: see `retell`."""
+        command, self.last_tick = self.executive.tick(stamp, sample), stamp
         actuators = command.actuators.tolist()
         self._answer = messages.encode_rotor_commands(stamp, actuators, self._variable_pitch)
         self._publish(topics.ROTOR_COMMANDS, self._answer)
 
         if command.mode != Mode.FAILSAFE:
             self._flying = command.mode != Mode.GROUNDED
+        if sample:
+            self._spin = sample.numbers[-1]
         controller = self._controller
         if controller.warning_flags != self._warning_flags:
             self._warning_flags, warnings = controller.warning_flags, controller.warnings
@@ -280,20 +306,22 @@ class Pilot:
         self._journal.add_tick(
             stamp, sample, command, *rotors, controller.rotor_health, controller.loop_delay
         )
-        self.health.count_tick(stamp - before, sample is not None, command)
+        self.health.count_tick(step or self._period, sample is not None, command)
         if (command.mode, *rotors) != self._shown:
             self._show(command.mode, *rotors)
         self._was_cleared = False
         self._ticks += 1
         # Each chore has a tick of its own, so that none is made late by two.
         if self._ticks % self._every[REFERENCE_PERIOD] == 1:
-            target = messages.Pose(stamp, self._frame, tuple(command.target.tolist()))
+            target = messages.Pose(stamp, self.frame, tuple(command.target.tolist()))
             self._publish(topics.REFERENCE, messages.encode_pose(target))
         periodic = self._ticks % self._every[STATUS_PERIOD] == 5
         if periodic or self.health.has_news:
             self.publish_status(stamp, periodic)
         if len(self._journal.rows) >= self._every[PAGE_PERIOD]:
             self.flush()
+        if self.leader and (sent := self.leader(stamp, actuators)) is not None:
+            self._apply("follow", sent)
         return command
 
     def _show(self, mode: Mode, failed: Rotors, detected: Rotors, suspected: Rotors) -> None:

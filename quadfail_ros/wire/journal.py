@@ -8,7 +8,8 @@ import base64
 import json
 import math
 import struct
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ import numpy as np
 from quadfail_ros.control.faults import mask_of
 from quadfail_ros.errors import InputError
 from quadfail_ros.state import Command, Mode
+from quadfail_ros.wire.messages import Numbers
 
 FORMAT = "quadfail journal"
 VERSION = 2
@@ -136,6 +138,18 @@ class PageWriter:
         self.first, self.rows, self.checkpoint = end, [], None
         self._events = [event for event in self._events if event.tick == end]
         return text
+
+
+def steps(page: Page) -> Iterator[tuple[list[tuple[str, Any]], int, Sample | None, Numbers]]:
+    """For each tick: the kind and value of each event before it, its stamp, sample and command."""
+    events = defaultdict(list)
+    for tick, kind, value in page.events:
+        events[tick].append((kind, value))
+    fields = ("stamp", "sampled", "sample_stamp", "sample", "actuators")
+    rows = zip(*(page.ticks[field].tolist() for field in fields), strict=True)
+    for tick, (stamp, sampled, sample_stamp, numbers, actuators) in enumerate(rows, page.first):
+        sample = Sample(sample_stamp, tuple(numbers)) if sampled else None
+        yield events.get(tick, []), stamp, sample, tuple(actuators)
 
 
 def law_revision(checkpoint: Mapping[str, Any]) -> int:

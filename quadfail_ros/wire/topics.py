@@ -17,6 +17,8 @@ ODOM = Topic("odom", "nav_msgs/msg/Odometry")
 FAULT = Topic("fault", "std_msgs/msg/Int32", latched=True)
 COMMAND_POSE = Topic("command_pose", "geometry_msgs/msg/PoseStamped")
 COMMAND_TRAJECTORY = Topic("command_trajectory", "trajectory_msgs/msg/MultiDOFJointTrajectory")
+FOLLOWED_COMMANDS = Topic("followed_commands", "sensor_msgs/msg/JointState")
+FOLLOWED_JOURNAL = Topic("followed_journal", "std_msgs/msg/String")
 
 # Out of the controller.
 ROTOR_COMMANDS = Topic("rotor_commands", "sensor_msgs/msg/JointState")

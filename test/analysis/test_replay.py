@@ -72,7 +72,7 @@ def test_every_command_is_reproduced(run, traffic):
     assert run(traffic) == (0, expected)
 
 
-@pytest.mark.parametrize(("nudge", "status"), [(1e-8, 1), (1e-10, 0), (float("nan"), 1)])
+@pytest.mark.parametrize(("nudge", "status"), [(1e-4, 1), (1e-10, 0), (float("nan"), 1)])
 def test_an_altered_command_is_found(run, traffic, nudge, status):
     def change(data):
         stamp, (first, *rest) = messages.decode_rotor_commands(data)
@@ -83,6 +83,21 @@ def test_an_altered_command_is_found(run, traffic, nudge, status):
     assert (
         f"1 of {TICKS} commands differ. The first is at tick 555 (t = 1.110 s)" in text
     ) == status
+
+
+def test_rounding_passes_as_such_unless_the_tolerance_is_finer(run, traffic):
+    def change(data):
+        stamp, (first, *rest) = messages.decode_rotor_commands(data)
+        return messages.encode_rotor_commands(stamp, (first + 2e-8, *rest), False)
+
+    status, text = run(altered(traffic, topics.ROTOR_COMMANDS, 555, change))
+    assert (status, "but for rounding (the largest difference is 2e-08 rad/s)" in text) == (0, True)
+    assert run(None, "--tolerance", "1e-9")[0] == 1
+    assert run(None, "--tolerance", "-1")[0] == 2
+    assert run(None, "--set", "position_damping=0.8401")[0] == 1
+    assert (
+        "reproduced to 1 " in run(None, "--set", "position_damping=0.8401", "--tolerance", "1")[1]
+    )
 
 
 def test_an_altered_sample_changes_the_commands_from_its_tick(run, traffic):

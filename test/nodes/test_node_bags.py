@@ -4,9 +4,11 @@ import re
 import shutil
 import signal
 import subprocess
+import time
 from contextlib import contextmanager
 from importlib.util import find_spec
 
+import numpy as np
 import pytest
 from cockpit import Cockpit, write_bag
 from stranger import PATIENCE, Flight, stranger
@@ -42,6 +44,37 @@ def ros2_bag(*arguments):
         process.wait(PATIENCE)
     finally:
         process.kill()
+
+
+@pytest.mark.parametrize("follow", ["commands", "journal"])
+def test_a_node_follows_a_recorded_flight_twice_with_no_error(follow, tmp_path):
+    leader = Cockpit("start.velocity=[1, 0, 0]")
+    leader.fly(200)
+    leader.effectiveness[2] = 0.0
+    leader.fly(400)
+    leader.pilot.close()
+    played = {topics.ODOM: topics.ODOM, topics.ROTOR_COMMANDS: topics.FOLLOWED_COMMANDS}
+    if follow == "journal":
+        played = {topics.JOURNAL: topics.FOLLOWED_JOURNAL}
+    settings = (f"follow:={follow}", "scenario:=hover_failure", "position_damping:=0.8401")
+    with stranger(tmp_path, *(word for each in settings for word in ("-p", each))) as them:
+        for topic in played.values():
+            publisher = them.publishers[topic] = them.publisher(topic)
+            them.until(publisher.get_subscription_count)
+        for _ in range(2):
+            them.forget()
+            for topic, data in leader.traffic:
+                if topic in played:
+                    them.publish(played[topic], data)
+                elif topic is topics.DIAGNOSTICS:
+                    time.sleep(0.3)  # longer than a flying node would wait for odometry
+                time.sleep(0.0005)
+            them.until(lambda: leader.stamps[-1] in them.commands)
+            assert [rotor for rotor in them.detected if rotor] == [3]
+            led = dict(leader.heard(topics.ROTOR_COMMANDS, messages.decode_rotor_commands))
+            gaps = [np.subtract(led[stamp], ours) for stamp, ours in them.commands.items()]
+            assert 0.0 < np.abs(gaps).max() < 1.0
+            assert "ERROR" not in them.log
 
 
 def test_a_bag_played_in_a_loop_gives_its_commands_each_time(them, flown, tmp_path):

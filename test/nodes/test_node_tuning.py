@@ -7,9 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import yaml
 from stranger import Flight, srv, stranger
 
-from quadfail_ros.control.parameters import PARAMETERS
+from quadfail_ros.control.parameters import PARAMETERS, resolve
+from quadfail_ros.files.airframe import load_airframe
 
 MOVING = "start.velocity=[1, 0, 0]"
 
@@ -35,6 +37,25 @@ def test_a_derived_default_follows_until_it_is_set(tmp_path):
         them.set(**before)
         them.set(k_1=0.5)
         assert them.get(*before) == before
+
+
+def test_a_dump_pins_nothing_that_was_derived(tmp_path):
+    gains = ("attitude_bandwidth", "position_bandwidth")
+    with stranger(tmp_path) as them:
+        dump = them.get("derived", *PARAMETERS)
+        them.set(position_bandwidth=1.0, max_speed=2.0)
+        assert all(result.successful for result in them.set(**dump))
+        assert them.get(*dump) == dump
+        them.set(attitude_bandwidth=10.0)
+        assert them.get(*gains) == resolved("hummingbird", gains, attitude_bandwidth=10.0)
+    (file := tmp_path / "dump.yaml").write_text(yaml.dump({"/**": {"ros__parameters": dump}}))
+    with stranger(tmp_path, "--params-file", str(file), "-p", "airframe:=x500") as them:
+        assert them.get(*gains) == resolved("x500", gains)
+
+
+def resolved(airframe, names, **given):
+    values = resolve(load_airframe(airframe), given)
+    return {name: values[name] for name in names}
 
 
 def test_every_parameter_is_described_and_ranged(them):

@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-TOLERANCE = 1e-9  # rad/s or rad
+TOLERANCE = 1e-9  # rad/s or rad: the same code on the same machine
+ROUNDING = {"rad/s": 1e-5, "rad": 1e-8}  # another compiler, processor or maths library
 STRETCHES = 10  # the most rows in the table of differences over time
 
 
@@ -21,7 +22,10 @@ class Tick(NamedTuple):
 
 
 class Comparison:
-    def __init__(self) -> None:
+    """A command differs by more than `tolerance`, or with None by more than rounding explains."""
+
+    def __init__(self, tolerance: float | None = None) -> None:
+        self._tolerance = tolerance
         self.ticks = self.differing = 0
         self.first: Tick | None = None  # that differs
         self.largest = 0.0
@@ -35,7 +39,7 @@ class Comparison:
         gaps = [math.inf if math.isnan(gap) else gap for gap in gaps]
         if max(gaps) >= self.largest:
             self.largest, self._worst = max(gaps), tick
-        if max(gaps) > TOLERANCE:
+        if max(gaps) > (ROUNDING[tick.unit] if self._tolerance is None else self._tolerance):
             self.differing += 1
             self.first = self.first or tick
         self._squares = [total + gap * gap for total, gap in zip(self._squares, gaps, strict=True)]
@@ -53,10 +57,13 @@ class Comparison:
         """The verdict, and if commands differ, where first and by how much."""
         first, worst = self.first, self._worst
         if not (first and worst):
-            return (
-                f"All {self.ticks} commands are reproduced to 1e-9 "
-                f"(the largest difference is {self.largest:.3g})."
-            )
+            how, largest = "to 1e-9", f"{self.largest:.3g}"
+            if worst and self.largest > TOLERANCE:
+                rounding = self.largest <= ROUNDING[worst.unit]
+                how = "but for rounding" if rounding else f"to {self._tolerance:g}"
+                largest += f" {worst.unit}"
+            verdict = f"All {self.ticks} commands are reproduced {how}"
+            return f"{verdict} (the largest difference is {largest})."
         rms = [math.sqrt(total / self.ticks) for total in self._squares]
         lines = [
             f"{self.differing} of {self.ticks} commands differ. The first is at {first.place}:",

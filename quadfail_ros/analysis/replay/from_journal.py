@@ -1,6 +1,6 @@
 """Exact replay: the journal says what reached the controller, and before which tick."""
 
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
@@ -91,22 +91,20 @@ class JournalReplay:
             ) from None
 
     def _play(self, executive: Executive, page: journal.Page) -> Iterator[Tick]:
-        events = defaultdict(list)
-        for tick, kind, value in page.events:
-            events[tick].append((kind, value))
         unit = unit_of(executive.controller.airframe)
-        fields = ("stamp", "sampled", "sample_stamp", "sample", "actuators")
-        rows = zip(*(page.ticks[field].tolist() for field in fields), strict=True)
-        for number, (stamp, sampled, sample_stamp, numbers, noted) in enumerate(rows, page.first):
-            for kind, value in events.get(number, ()):
+        for number, (events, stamp, sample, noted) in enumerate(journal.steps(page), page.first):
+            for kind, value in events:
                 self._apply(executive, kind, value)
             if self._revision != journal.LAW_REVISION:
                 self._note_revision(executive.parameters)
-            sample = self._sample(sample_stamp, tuple(numbers)) if sampled else None
+            # A twist that the pilot took from the pose is in the journal alone.
+            if sample and executive.parameters.get("twist_source") != "pose":
+                sample = self._sample(*sample)
             replayed = executive.tick(stamp, sample).actuators.tolist()
+            executive.controller.follow(noted)
             # A tick that is taken back later shares its stamp with another.
             fits = (lambda *_: False) if executive.is_marked else partial(self._fits, "actuators")
-            recorded = self._commands.take(stamp, tuple(noted), fits)
+            recorded = self._commands.take(stamp, noted, fits)
             self._filled += recorded is None
             self._last_stamp = stamp
             yield Tick(number, stamp, recorded or noted, replayed, unit)

@@ -1,5 +1,6 @@
 """Replay of a bag with no journal: the inputs go to a new pilot in the order of their recording."""
 
+import math
 from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -15,7 +16,7 @@ from quadfail_ros.sim.scenario_file import scenario_from_yaml
 from quadfail_ros.wire import messages, topics
 from quadfail_ros.wire.topics import Topic
 
-LOOK_AHEAD = 1000  # replayed commands held back, until the recorded ones have been read
+LOOK_AHEAD = 2000  # messages held back, so that the recorded commands have been read
 
 _DECODERS = {
     topics.ODOM: messages.decode_odometry,
@@ -52,7 +53,8 @@ class TopicReplay:
         self._unit = unit_of(airframe)
         self._requests = deque(sorted(scenario.requests, key=lambda r: r.time) if scenario else ())
         self._recorded = Recent()
-        self._replayed: deque[tuple[int, messages.Numbers]] = deque()
+        self._replayed: deque[Tick] = deque()
+        self._sent: messages.Numbers | None = None  # the last recorded command that was usable
         self._number = self._unmatched = 0
         self._ticked: deque[int] = deque(maxlen=2)  # the stamps of the last recorded commands
         self._pilot = Pilot(
@@ -60,22 +62,23 @@ class TopicReplay:
             {**(scenario.parameters if scenario else {}), **changes},
             reference=scenario.reference if scenario else None,
             duration=scenario.duration if scenario else 0.0,
-            publish=self._keep,
+            publish=lambda *_: None,
             log=lambda *_: None,
         )
+        self._pilot.leader = self._compare
 
     def __iter__(self) -> Iterator[Tick]:
         actions: dict[Topic, Any] = {
             topics.ODOM: self._sample,
-            topics.ROTOR_COMMANDS: self._command,
+            topics.ROTOR_COMMANDS: lambda command: self._ticked.append(command[0]),
             topics.FAULT: self._pilot.report_fault,
             topics.COMMAND_POSE: self._pilot.command_pose,
             topics.COMMAND_TRAJECTORY: self._pilot.command_trajectory,
         }
-        for topic, message in decoded(self._bag, self._chosen, _DECODERS):
+        for topic, message in self._held_back():
             actions[topic](message)
-            yield from self._match(LOOK_AHEAD)
-        yield from self._match(0)
+            while self._replayed:
+                yield self._replayed.popleft()
         if self._unmatched:
             self._bag.note(f"{self._unmatched} ticks have no recorded command with their stamp.")
 
@@ -93,19 +96,22 @@ class TopicReplay:
                 self._pilot.request(self._requests.popleft().action)
         self._pilot.odometry(odometry, present)
 
-    def _command(self, command: tuple[int, messages.Numbers]) -> None:
-        self._recorded.add(*command)
-        self._ticked.append(command[0])
+    def _held_back(self) -> Iterator[tuple[Topic, Any]]:
+        held: deque[tuple[Topic, Any]] = deque()
+        for topic, message in decoded(self._bag, self._chosen, _DECODERS):
+            if topic is topics.ROTOR_COMMANDS:
+                self._recorded.add(*message)
+            held.append((topic, message))
+            if len(held) > LOOK_AHEAD:
+                yield held.popleft()
+        yield from held
 
-    def _keep(self, topic: Topic, data: bytes) -> None:
-        if topic is topics.ROTOR_COMMANDS:
-            self._replayed.append(messages.decode_rotor_commands(data))
-
-    def _match(self, held_back: int) -> Iterator[Tick]:
-        while len(self._replayed) > held_back:
-            stamp, replayed = self._replayed.popleft()
-            if recorded := self._recorded.take(stamp, replayed):
-                yield Tick(self._number, stamp, recorded, replayed, self._unit)
-            else:
-                self._unmatched += 1
-            self._number += 1
+    def _compare(self, stamp: int, replayed: list[float]) -> messages.Numbers | None:
+        """Keep a tick's two commands, and give the one that went to the motors."""
+        if recorded := self._recorded.take(stamp, tuple(replayed)):
+            self._replayed.append(Tick(self._number, stamp, recorded, replayed, self._unit))
+            self._sent = recorded if math.isfinite(sum(recorded)) else self._sent
+        else:
+            self._unmatched += 1
+        self._number += 1
+        return self._sent
