@@ -63,10 +63,11 @@ def test_metrics_from_the_bag_are_those_of_the_flight_in_memory(flown):
 
 
 def test_failure_detection_and_mode_change_are_found(original):
-    detected = pytest.approx(1 + original.figures["detection_time"])
-    failure, detection, mode = story(original)
-    assert (failure, detection) == (("failure", 4, 1.0), ("detection", 4, detected))
-    assert mode[0] == "mode" and original.events[2].label == "hold"
+    waits = (original.figures[name] for name in ("detection_time", "confirmation_time"))
+    suspected, confirmed = (pytest.approx(1 + wait) for wait in waits)
+    *faults, mode = story(original)
+    assert faults == [("failure", 4, 1.0), ("suspicion", 4, suspected), ("detection", 4, confirmed)]
+    assert mode[0] == "mode" and original.events[-1].label == "hold"
 
 
 def test_the_verdict_and_figures_come_before_the_papers_plots(flown):
@@ -112,9 +113,10 @@ def test_a_scenario_gives_a_plain_bag_its_target_and_verdict(flown, original, tm
     scenario = load_scenario(flown / "scenario.yaml")
     flight = read_flight(copy(flown, tmp_path / "b", names.get), Hints(scenario=scenario))
     assert story(flight) == [("failure", 4, 1.0)]
-    assert flight.figures["steady_error"] == pytest.approx(
-        original.figures["steady_error"], abs=0.01
-    )
+    # From the scenario's reference, as the place that the controller held is not on record.
+    offsets = original.ending.samples("position") - (0, 0, 3)
+    steady_error = math.sqrt(np.mean(np.sum(offsets**2, axis=1)))
+    assert flight.figures["steady_error"] == pytest.approx(steady_error, abs=0.001)
     assert [check.passed for check in flight.checks] == [True, False]  # no detection is on record
     assert "Using /mavros/local_position as odom" in " ".join(flight.notes)
 

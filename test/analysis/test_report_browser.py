@@ -115,7 +115,7 @@ def test_every_plot_is_drawn_with_its_events_in_their_places(flight, tmp_path):
             const paths = [...chart.querySelectorAll("path")];
             return {
                 lines: paths.map((path) => path.getBoundingClientRect().width / area.width),
-                events: ["failure", "detection", "mode"].map(along),
+                events: ["failure", "suspicion", "detection", "mode"].map(along),
             };
         });
     """
