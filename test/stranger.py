@@ -24,6 +24,11 @@ from quadfail_ros.sim.scenario_file import load_scenario  # noqa: E402
 from quadfail_ros.sim.sensors import Sensors  # noqa: E402
 from quadfail_ros.wire import messages, topics  # noqa: E402
 
+try:
+    from rclpy.event_handler import PublisherEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import PublisherEventCallbacks
+
 TICK = 2_000_000  # ns
 PATIENCE = 60.0  # s
 STARTUP = 600.0  # s: a first start compiles
@@ -124,7 +129,10 @@ class Stranger:
 
     def publisher(self, topic, **profile):
         name = topic.name.lstrip("/")
-        return self.node.create_publisher(message_type(topic), name, qos(topic, 100, **profile))
+        # The EventsExecutor fails on an event that is queued for a publisher that is destroyed.
+        quiet = PublisherEventCallbacks(use_default_callbacks=False)
+        kind, profile = message_type(topic), qos(topic, 100, **profile)
+        return self.node.create_publisher(kind, name, profile, event_callbacks=quiet)
 
     def publish(self, topic, data):
         if topic not in self.publishers:

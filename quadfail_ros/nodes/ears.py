@@ -94,6 +94,7 @@ class Ear:
         return counts
 
     def _listen(self, callback: Callable[[bytes], None], **profile: Any) -> Any:
+        """With no QoS events: the EventsExecutor fails on one whose subscription has gone."""
         topic = self._topic
         return self._node.create_subscription(
             message_type(topic),
