@@ -53,7 +53,7 @@ def rows(quick: bool) -> Iterator[Row]:
         return
     model = os.environ.get("QUADFAIL_BENCH_MODEL", "model://stock_quad")
     for step in (0.001, 0.004):
-        rotors = (1,) if quick else (1, 2, 3, 4)
+        rotors = (1,) if quick else (1, 3)  # in PX4's order, one of each spin
         flights = [fly(rotor, 12.0, f"model:={model}", f"step:={step}") for rotor in rotors]
         error, lost = np.max([flight[:2] for flight in flights], axis=0)
         speed = min(flight.speed for flight in flights)
