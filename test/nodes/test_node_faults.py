@@ -313,8 +313,8 @@ def test_a_wall_clock_that_jumps_after_take_off_stops_no_motor(tmp_path):
 
         them.until(lambda: sense(0.0) or them.stamps)
         assert them.request("take_off").success
-        them.until(lambda: sense(1.2) or any(them.commands[them.stamps[-1]]))
-        for _ in range(50):  # above the height at which a fault calls a take-off off
+        them.until(lambda: sense(0.0) or any(them.commands[them.stamps[-1]]))
+        for _ in range(50):  # or the take-off is called off, as stuck or for the fault
             sense(1.2)
         them.tell(topics.FAULT, messages.encode_int32(2))
         for error, samples in [(0, 150), (-0.3, 1), (0, 20), (0.3, 1), (0.25, 20), (-9, 20)]:
