@@ -129,10 +129,13 @@ def test_a_rotor_fails_on_the_topic_and_the_controller_finds_it(simulator, ros_d
     bag = tmp_path / "bag"
     ((failed_at, rotor),) = recorded(bag, "/motor_failure/motor_number", messages.decode_int32)
     truth = recorded(bag, "/ground_truth", messages.decode_odometry)
-    pitch_rates = {time - failed_at: odometry.angular[1] for time, odometry in truth}
+    times, pitch_rates = np.transpose([(time, odometry.angular[1]) for time, odometry in truth])
     assert rotor == 3
-    assert max(abs(rate) for time, rate in pitch_rates.items() if time <= 0.0) < 1e-3
-    assert min(pitch_rates.values()) < -0.1  # the tail drops
+    # The controller rocks a sound vehicle to measure its delay, but only a loss steps the torque.
+    steps = np.diff(pitch_rates, 2) / (times[1] - times[0])
+    first = np.flatnonzero(np.abs(steps) > 20.0)[0]
+    assert times[first + 1] == pytest.approx(failed_at, abs=1e-6)
+    assert steps[first] < 0.0  # the tail drops
 
 
 @needs_ros
