@@ -21,7 +21,7 @@ LINES = (RELEASED / "names.txt").read_text().splitlines()
 NAMES = {module: names for module, *names in map(str.split, LINES)}
 
 
-# Constants of the first release's fault detection, which has been designed anew.
+# Inner constants of the first release, whose terms are no longer in the equations.
 REFITTED = {
     "quadfail_ros.control.detection": (
         "AIR_ERROR BALANCE_ERROR BASELINE_TIME CONTROL COUPLING COUPLING_ERROR FADED_MISMATCH "
@@ -30,8 +30,11 @@ REFITTED = {
     ),
     "quadfail_ros.control.estimator": "HISTORY LOWEST_GYRO_RANGE MAX_LIFT_ERROR SMALLEST_SHORTFALL",
     "quadfail_ros.control.identification": (
-        "AIR_TORQUE BASELINE_TIME EXCITATION Entries LARGEST_ERROR SIGNALS Slot6"
+        "AIR_TORQUE BASELINE_TIME EXCITATION Entries LARGEST_ERROR MOMENT_PRIOR PRODUCT_PRIOR "
+        "SIGNALS Slot6"
     ),
+    "quadfail_ros.control.lean": "DRAIN_PAST SPUN_UP STEEPEST_DRAIN URGENCY",
+    "quadfail_ros.control.robust": "SPIN_STIFFENING TUMBLE_SPIN",
 }
 
 

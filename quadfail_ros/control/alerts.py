@@ -3,7 +3,7 @@
 import math
 from typing import Annotated
 
-from quadfail_ros.control.identification import MOST_EXTRA_DELAY, WEAK, lag_of
+from quadfail_ros.control.identification import WEAK, lag_of
 from quadfail_ros.control.learnt import DELAY, HEALTH, LAG, Identifier, delay_of, variance_of
 from quadfail_ros.control.screening import Screen
 from quadfail_ros.geometry import clip
@@ -13,6 +13,8 @@ from quadfail_ros.jit import kernel
 RATES, TWIST, TAKE_OFF, LONG_DELAY, THRUST, INERTIA, MOTOR_LAG, WEAK_ROTOR = range(8)
 ALERTS = WEAK_ROTOR + 4
 
+BLIND_TURN = 0.68  # rad that a dead rotor may turn the body through before the others can answer
+UNDECLARED = 0.042  # s: 30 ms, with room for a gyro's filter and a lag that passes for delay
 LEVEL = 0.985  # the cosine of 10°
 SETTLING = 1.0  # s that a learnt figure must stay wrong, and that any warning outlasts its cause
 # A figure is wrong from these factors on, either way; closer than that, the law does not mind.
@@ -20,7 +22,7 @@ WRONG_THRUST, WRONG_INERTIA, WRONG_LAG = 1.3, 1.4, 1.7
 
 
 class Alerts:
-    longest_delay: float  # s, with the motors' lag, at which a failure can still be survived
+    longest_delay: float  # s, with the motors' lag, in which it turns through BLIND_TURN
     levels: Annotated[list[float], ALERTS]  # a warning comes at 1, and goes at 0
     flags: int
 
@@ -57,7 +59,7 @@ def review(
     _note(alerts, TWIST, screen.bad_twist, 1.0, 1.0)
     _note(alerts, TAKE_OFF, aborted, 1.0, 1.0)
     too_late = delay_of(identifier) + lag_of(identifier) > alerts.longest_delay
-    out_of_range = identifier.error[DELAY] > 0.95 * MOST_EXTRA_DELAY
+    out_of_range = identifier.error[DELAY] > UNDECLARED
     _note(alerts, LONG_DELAY, too_late or out_of_range, slow, slow)
 
     for rotor in range(4):

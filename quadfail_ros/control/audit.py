@@ -9,7 +9,7 @@ from quadfail_ros.control.signals import REACTION, THRUST, Terms
 from quadfail_ros.jit import Slot4, kernel
 
 AUDIT_TIME = 0.08  # s of smoothing
-PAUSE = 0.25  # s after a trial, so that a long push does not keep a rotor on the bench
+PAUSE = 0.25  # s after a whole trial, so that a long push does not keep a rotor on the bench
 LEAST_CHANGE = 0.4  # shares
 MOST_OF_IT = 0.65  # of the rotor's thrust
 
@@ -21,8 +21,8 @@ class Audit:
 
 
 @kernel
-def pause_audit(audit: Audit) -> None:
-    audit.wait = PAUSE
+def pause_audit(audit: Audit, heard_out: bool) -> None:
+    audit.wait = PAUSE if heard_out else 0.0
     for channel in range(4):
         audit.residual[channel] = 0.0
 

@@ -29,15 +29,19 @@ def complaints(core: Core, flags: int) -> dict[str, str]:
         and "the attitude contradicts the angular twist: its rates are taken from the attitude",
         "twist": raised(alerts.TWIST) and f"{BAD_TWIST}; rates are taken from the attitude",
         "take_off": raised(alerts.TAKE_OFF) and f"take-off aborted: {_why_aborted(core)}",
-        "delay": raised(alerts.LONG_DELAY)
-        and (
-            f"the loop's delay of {1e3 * delay_of(identifier):.0f} ms, with the motors' lag of "
-            f"{1e3 * lag_of(identifier):.0f} ms, is too long for this airframe to survive a failure"
-        ),
+        "delay": raised(alerts.LONG_DELAY) and _long_delay(core),
         "airframe": figures and f"the airframe file looks wrong: {figures}",
         "weak_rotor": ", and ".join(weak),
     }
     return {key: sentence for key, sentence in sentences.items() if sentence}
+
+
+def _long_delay(core: Core) -> str:
+    identifier = core.identifier
+    delay = f"the loop's delay of {1e3 * delay_of(identifier):.0f} ms is too long"
+    if delay_of(identifier) + lag_of(identifier) > core.alerts.longest_delay:
+        return f"{delay} for this airframe: a failure would tumble it before the motors answer"
+    return f"{delay} to leave undeclared: set odometry_delay"
 
 
 def _figures(core: Core) -> dict[int, str]:
@@ -56,16 +60,13 @@ def _figures(core: Core) -> dict[int, str]:
 
 def _why_aborted(core: Core) -> str:
     cause = core.lift_off.cause
+    wiring = "a motor is dead or turns the wrong way, or two outputs are swapped"
     if cause == lift_off.BAD_TWIST:
         return BAD_TWIST
     if cause == lift_off.TWISTED:
-        return (
-            "the vehicle yaws against its commands, so a rotor turns the wrong way, or the "
-            "airframe file has a wrong spin"
-        )
+        return f"the vehicle yaws against its commands: {wiring}, or the file has a wrong spin"
     if cause == lift_off.FAILED:
         return "a rotor failed before the vehicle was clear of the ground"
-    wiring = "a motor is dead or turns the wrong way, or two outputs are swapped"
     if cause == lift_off.STUCK:
         return f"the vehicle did not lift: it is held or too heavy, or {wiring}"
     x, y, _ = core.lift_off.upward

@@ -1,5 +1,6 @@
 """From an airframe and parameter values to the numbers that a tick reads."""
 
+import math
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from quadfail_ros.airframe import ROTORS, Airframe
+from quadfail_ros.control.alerts import BLIND_TURN
 from quadfail_ros.control.allocation import design_allocator, torque_per_thrust
 from quadfail_ros.control.core import Core
 from quadfail_ros.control.equilibrium import hovers
@@ -18,7 +20,7 @@ from quadfail_ros.vehicle import describe
 AFTER_FAILURE = {"continue": Mode.FLYING, "hold": Mode.HOLD, "land": Mode.LANDING}
 
 # The parts of the core that follow from the rest, and that a snapshot can leave out.
-SETTINGS = ("vehicle", "allocator", "paper", "robust", "pace", "flyable", "spare")
+SETTINGS = ("vehicle", "allocator", "paper", "layout", "pace", "flyable", "spare")
 
 
 def _layout(airframe: Airframe) -> dict[str, object]:
@@ -58,7 +60,6 @@ def _from_airframe(airframe: Airframe) -> dict[str, Any]:
     inertia = np.array(airframe.inertia)[[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]] / (share * arm)
     return {
         "health": {
-            "opposite": [airframe.opposite(rotor) - 1.0 for rotor in ROTORS],
             "flyable": [float(flyable(airframe, mask)) for mask in range(MASKS)],
             "spare": [float(_can_spare(airframe, mask)) for mask in range(MASKS)],
         },
@@ -72,8 +73,13 @@ def _from_airframe(airframe: Airframe) -> dict[str, Any]:
             "roll_lever": (airframe.mixer[1] / arm).tolist(),
             "pitch_lever": (airframe.mixer[2] / arm).tolist(),
         },
-        "identifier": {"file_inertia": inertia.tolist(), "file_lag": airframe.propulsion.lag},
-        "alerts": {"longest_delay": 0.11},
+        "identifier": {
+            "opposite": [airframe.opposite(rotor) - 1.0 for rotor in ROTORS],
+            "file_inertia": inertia.tolist(),
+            "file_lag": airframe.propulsion.lag,
+        },
+        "pace": {"spare_lift": 2.0 * airframe.thrust_limits[1] / airframe.weight - 1.0},
+        "alerts": {"longest_delay": math.sqrt(2.0 * BLIND_TURN / airframe.agility)},
     }
 
 

@@ -9,10 +9,11 @@ from collections.abc import Sequence
 from quadfail_ros.control import observer as observing
 from quadfail_ros.control.alerts import review
 from quadfail_ros.control.detection import hush_detector
+from quadfail_ros.control.examination import count_examination
 from quadfail_ros.control.health import QUIET_AFTER_FAULT as QUIET_AFTER_FAULT
 from quadfail_ros.control.health import announce, count_time, rest, shown_health, suspected
-from quadfail_ros.control.identification import count_examination, forget_vehicle
-from quadfail_ros.control.intake import LONGEST_GAP, believe, resume, start, take_sample
+from quadfail_ros.control.identification import forget_vehicle
+from quadfail_ros.control.intake import LONGEST_GAP, believe, start, take_sample
 from quadfail_ros.control.lift_off import FINE, begin_lift_off, call_off, has_tipped
 from quadfail_ros.control.memory import Core as Core
 from quadfail_ros.control.modes import (
@@ -26,7 +27,7 @@ from quadfail_ros.control.modes import (
 )
 from quadfail_ros.control.motion import Motion, Target, follows, motion_from, target_from
 from quadfail_ros.control.outputs import command_rotors, steer, stopped
-from quadfail_ros.control.screening import STALLED
+from quadfail_ros.control.screening import STALLED, repeats
 from quadfail_ros.geometry import UP, apply_transpose, store
 from quadfail_ros.jit import kernel
 from quadfail_ros.vehicle import thrust_of
@@ -39,6 +40,7 @@ SUSPECTED, WARNINGS, DELAY, HEALTH = 16, 17, 18, 19
 RESULT_SIZE = 23
 
 LONGEST_STEP = 0.05  # s that the model is carried forward at once
+LONGEST_HOLD = 0.015  # s for which a sample that comes again is a slow sensor's, and no news
 
 
 @kernel
@@ -102,17 +104,16 @@ def tick(
         observing.predict(observer, core.model, core.clock, step)
     count_time(health, step)
     count_examination(core.identifier, core.detector.quiet_for > 0.0, core.screen.frozen_for, step)
-    if sampled:
-        if core.clock == core.sample_time:
-            resume(core, sample)
-        take_sample(core, sample, core.clock - core.sample_time)
+    interval = core.clock - core.sample_time
+    if sampled and not (0.0 < interval < LONGEST_HOLD and repeats(core.screen, sample)):
+        take_sample(core, sample, interval)
         core.sample_time = core.clock
     believe(core)
 
     as_measured = sampled and core.uses_paper_law
     motion = sample if as_measured else observing.present(observer, core.model)
     blind = core.clock - core.sample_time > core.odometry_timeout
-    if flight.mode == TAKE_OFF and flight.requested >= 0 and not blind:
+    if flight.mode == TAKE_OFF and core.failed and not blind:  # before the failure changes the mode
         _check_take_off(core, motion, 0.0)
     target = failsafe_target(flight, motion) if blind else _target(core, motion, reference, step)
 

@@ -13,12 +13,15 @@ from typing import Annotated
 
 from quadfail_ros.control.audit import Audit, overlooked, pause_audit
 from quadfail_ros.control.detection import Detector, detect, restart_detector
+from quadfail_ros.control.examination import REST, question
 from quadfail_ros.control.faults import MASKS
-from quadfail_ros.control.identification import REST, identify, question, reopen
+from quadfail_ros.control.identification import identify, reopen
 from quadfail_ros.control.learnt import BIAS, HEALTH, Identifier, health_of, variance_of
 from quadfail_ros.control.signals import Terms, empty
 from quadfail_ros.control.trial import (
+    CALM,
     DEAD,
+    LONGEST_TRIAL,
     OPEN,
     USELESS,
     WORKING,
@@ -32,9 +35,10 @@ from quadfail_ros.geometry import clip, load
 from quadfail_ros.jit import Slot4, kernel
 
 PROBATION = 2.0  # s
-OPEN_QUESTION = 0.5
-UNBIDDEN_SPIN = 6.0
-FAINT = 0.4
+IDLING = 0.6  # shares; the loss of more than this is seen without an examination
+FAINT = 0.4  # the health below which a rotor must show that it works at all
+OPEN_QUESTION = 0.5  # σ of the health of a rotor that could be dead unnoticed
+UNBIDDEN_SPIN = 6.0  # rad/s, which on four rotors hints at a dead one
 QUIET_AFTER_FAULT = 0.1  # s for an announced rotor to run down, which may have been sound
 
 
@@ -45,7 +49,6 @@ class Health:
     on_probation: int  # those of them that are still commanded
     confirmed_for: Slot4  # s
     proven: Slot4  # the health that each seemed to have, when it last passed a thorough trial
-    opposite: Slot4  # the index of the rotor opposite each
     trial: Trial
     audit: Audit
 
@@ -63,11 +66,11 @@ def benched(health: Health) -> int:
 
 
 @kernel
-def idler(health: Health) -> int:
+def idler(health: Health, identifier: Identifier) -> int:
     """The rotor opposite the one that is lost, or -1. It may idle, and so die unnoticed."""
     for rotor in range(4):
         if health.lost == 1 << rotor:
-            return int(health.opposite[rotor])
+            return int(identifier.opposite[rotor])
     return -1
 
 
@@ -89,7 +92,7 @@ def shown_health(health: Health, identifier: Identifier, rotor: int) -> float:
 def benched_command(health: Health, identifier: Identifier, rotor: int) -> float:
     """The thrust to ask of a benched rotor, in shares of the file's weight."""
     if health.trial.rotors >> rotor & 1:
-        return probe(health.trial, identifier) / identifier.lift
+        return probe(health.trial, identifier) / min(identifier.lift, 1.25)
     return 1.0 / identifier.lift if health.on_probation >> rotor & 1 else 0.0
 
 
@@ -121,6 +124,13 @@ def rest(health: Health) -> None:
 
 
 @kernel
+def adjourn(health: Health, identifier: Identifier, for_good: bool) -> None:
+    """No evidence can be taken. A suspect is not kept on the bench for long without it."""
+    if for_good or health.trial.elapsed > LONGEST_TRIAL + 2.0 * round_time(identifier):
+        health.trial.rotors = 0
+
+
+@kernel
 def count_time(health: Health, step: float) -> None:
     health.trial.elapsed += step
     for rotor in range(4):
@@ -143,7 +153,7 @@ def _take_back(health: Health, identifier: Identifier, rotors: int) -> None:
         if rotors >> rotor & 1:
             identifier.error[HEALTH + rotor] = 0.0
     _restore_trim(identifier)
-    pause_audit(health.audit)
+    pause_audit(health.audit, True)
     reopen(identifier, rotors, 0.3, 0.05)
 
 
@@ -151,7 +161,7 @@ def _take_back(health: Health, identifier: Identifier, rotors: int) -> None:
 def _close_trial(health: Health, identifier: Identifier, verdict: int) -> None:
     trial = health.trial
     rotors, trial.rotors = trial.rotors, 0
-    pause_audit(health.audit)
+    pause_audit(health.audit, trial.rounds > 0)
     if rotors & health.lost:
         if verdict == WORKING:
             _take_back(health, identifier, rotors)
@@ -202,9 +212,11 @@ def _question_idlers(health: Health, identifier: Identifier, terms: Terms, overl
 
     That is the idler on three rotors, and any rotor of a vehicle that spins on four.
     """
-    idle, due = idler(health), identifier.unexamined_for > REST and not health.on_probation
+    idle = idler(health, identifier)
+    due = identifier.unexamined_for > REST and not health.on_probation
     if idle >= 0:
-        if due or (overlooked == 1 << idle and identifier.unexamined_for > 0.0):
+        idling = health.audit.thrusts[idle] < IDLING
+        if (due and idling) or (overlooked == 1 << idle and identifier.unexamined_for > 0.0):
             question(identifier, terms, idle, OPEN_QUESTION)
         return overlooked & ~(1 << idle)
     spinning = not health.lost and abs(terms.last_rates[2]) > UNBIDDEN_SPIN
@@ -237,6 +249,7 @@ def watch(
             _take_back(health, identifier, changed)
             restart_detector(detector, 0.0)
             return
+        sudden = changed != 0 and identifier.unrest[0] + identifier.unrest[1] < CALM**2
         if not changed and detector.quiet_for <= 0.0:
             probation = health.on_probation
             changed = overlooked(health.audit, identifier, terms, health.lost, probation, interval)
@@ -246,7 +259,7 @@ def watch(
         if changed:
             # Bracing for a loss that cannot be survived could only harm.
             probed = changed & health.lost != 0 or health.flyable[health.lost | changed] > 0.0
-            open_trial(trial, changed, probed, overdue)
+            open_trial(trial, changed, probed, overdue, sudden)
             restart_detector(detector, 0.0)
     if changed or detector.quiet_for > 0.0:
         empty(identifier.filter)

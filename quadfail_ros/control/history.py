@@ -7,7 +7,7 @@ from quadfail_ros.geometry import Quad, store
 from quadfail_ros.jit import Slot3, Slot4, kernel
 from quadfail_ros.vehicle import Vehicle, drag_torque_of, thrust_of
 
-ENTRIES = 80
+ENTRIES = 96
 SPACING = 0.0019  # s between entries at least, so that they span the longest delay at any rate
 
 

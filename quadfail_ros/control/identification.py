@@ -1,23 +1,30 @@
 """Learn the vehicle in flight: a Kalman filter over Euler's roll and pitch equations.
 
-It fits the inertia tensor, the loop's delay, the motors' lag and each rotor's health, beside two
-torques that would otherwise pass for those: one fixed in the body, and one that turns with the
-wind. The inertia matters most in the spin, where the only brake on one body rate is in proportion
-to J₃ − J₁: a fifth's error in each moment can treble that difference or wipe it out.
-
-A quiet hover tells nothing of these, since there the commands only echo the sensors' noise. So
-when there is something to find out, each rotor's thrust wavers for a moment at its own frequency.
+It fits the inertia tensor, the loop's delay, the motors' lag, the damping and each rotor's health,
+beside two torques that would otherwise pass for those: one fixed in the body, and one that turns
+with the wind. The inertia matters most in the spin, where the only brake on one body rate is in
+proportion to J₃ − J₁: a fifth's error in each moment can treble that difference or wipe it out.
 """
 
 import math
 
+from quadfail_ros.control.examination import EXAMINATION, UNEXAMINED, schedule
+from quadfail_ros.control.kalman import (
+    BIAS_PRIOR,
+    DELAY_PRIOR,
+    SIZE_PRIOR,
+    add_priors,
+    anchor_health,
+    keep_plausible,
+    loosen,
+    update,
+)
 from quadfail_ros.control.learnt import (
     AIR,
     BIAS,
     DELAY,
     FIGURES,
     HEALTH,
-    INERTIA,
     LAG,
     Identifier,
     doubt,
@@ -27,7 +34,6 @@ from quadfail_ros.control.learnt import (
     variance_of,
 )
 from quadfail_ros.control.observer import LEAST_LIFT, MOST_LIFT
-from quadfail_ros.control.screening import STALLED
 from quadfail_ros.control.signals import ONE, PHASE, THRUST, Terms, empty, feed
 from quadfail_ros.control.signals import Signals as Signals
 from quadfail_ros.geometry import (
@@ -49,54 +55,22 @@ from quadfail_ros.vehicle import Vehicle
 
 BANDWIDTH = 45.0  # rad/s of the filter; higher sees the delay better, and more noise
 
-# One standard deviation of each figure, before the flight.
-SIZE_PRIOR = 0.4  # of all three moments together
-MOMENT_PRIOR = 0.17  # of each by itself
-PRODUCT_PRIOR = 0.12
-DELAY_PRIOR = 0.012  # s
-LAG_PRIOR = 0.4
-HEALTH_PRIOR = 0.03
-BIAS_PRIOR = 0.12
-
-LEAST_INERTIA, MOST_INERTIA = 0.18, 4.5  # of the file's
-LARGEST_PRODUCT = 0.6
-MOST_EXTRA_DELAY = 0.045  # s: 30 ms, with room for a gyro's filter and a lag that passes for delay
-LARGEST_BIAS = 1.0  # a torque beyond one rotor's is no trim
-
-TRIM_BANDWIDTH = 3.5  # rad/s at which the torques, the lift and the yaw bias follow the air
-UNREST_TIME = 0.3  # s
-UNREST_GROWTH = 5.0
-UNREST_FLOOR = 0.04
-STANDING_TIME = 1.0
-REST = 1.2
-SURPRISE_TIME = 0.08  # s
-QUIET = 0.006  # the least residual that is counted on
-UNMODELLED = 0.06  # of the steering
-EXCITED = 3.0  # how far the steering must stand above the residual to teach anything
-DRIFT = 0.0051  # of each prior's variance, regained in a second of such steering
 WEAK = 0.85  # the health below which a rotor is expected to go on changing
 
-NOTES = (19.0, 41.0, 55.0, 29.0)  # rad/s; below the motors' bandwidth and above the law's
-EXAMINATION = 0.9  # s
-RESTLESS = 0.1
-RETAKES = 2
-UNEXAMINED = 0.1  # the change in torque and lift that calls for another
+# The trim: the two torques, the yaw bias and the lift.
+TRIM_BANDWIDTH = 4.1  # fit, rad/s: following gusts, against taking up a rotor's loss
+STANDING_TIME = 1.0  # s for which the trim of before is remembered
 
+# The residual's size, in the units of `signals`.
+QUIET = 0.006  # the least that is counted on
+SURPRISE_TIME = 0.08  # s in which a jump in it is forgotten
+UNREST_TIME = 0.3  # s over which its mean square is taken
+UNREST_GROWTH = 5.0  # times that mean, at which a sample is clipped
+UNREST_FLOOR = 0.04  # from which the mean can grow
 
-@kernel
-def _loosen(identifier: Identifier, figure: int, variance: float) -> None:
-    identifier.covariance[(FIGURES + 1) * figure] += variance
-
-
-@kernel
-def _add_priors(identifier: Identifier, share: float) -> None:
-    for axis in range(3):
-        _loosen(identifier, INERTIA + axis, share * MOMENT_PRIOR**2)
-        _loosen(identifier, INERTIA + 3 + axis, share * PRODUCT_PRIOR**2)
-    _loosen(identifier, DELAY, share * DELAY_PRIOR**2)
-    _loosen(identifier, LAG, share * LAG_PRIOR**2)
-    for rotor in range(4):
-        _loosen(identifier, HEALTH + rotor, share * HEALTH_PRIOR**2)
+EXCITED = 3.0  # how far the steering must stand above the residual to teach anything
+UNMODELLED = 0.066  # fit, of the steering: learning surely, against learning soon
+DRIFT = 0.0051  # fit, of each prior's variance a second: the same, for a vehicle that changes
 
 
 @kernel
@@ -106,9 +80,9 @@ def forget_vehicle(identifier: Identifier) -> None:
         identifier.covariance[index] = identifier.error[index % FIGURES] = 0.0
     for index in range(9):
         identifier.covariance[FIGURES * (index // 3) + index % 3] = SIZE_PRIOR**2
-    _add_priors(identifier, 1.0)
+    add_priors(identifier, 1.0)
     for axis in range(2):
-        _loosen(identifier, BIAS + axis, BIAS_PRIOR**2)
+        loosen(identifier, BIAS + axis, BIAS_PRIOR**2)
     for channel in range(4):
         identifier.unrest[channel] = 0.0
     identifier.lift, identifier.yaw_bias, identifier.surprise = 1.0, 0.0, 0.0
@@ -128,60 +102,13 @@ def reopen(identifier: Identifier, rotors: int, health: float, torque: float) ->
     """Allow that these rotors' health, and the torques, have jumped by about this much."""
     for rotor in range(4):
         if rotors >> rotor & 1:
-            _loosen(identifier, HEALTH + rotor, health * health)
+            loosen(identifier, HEALTH + rotor, health * health)
     for index in range(6):
         if index < 2 or variance_of(identifier, BIAS + index) < torque * torque:
-            _loosen(identifier, BIAS + index, torque * torque)
+            loosen(identifier, BIAS + index, torque * torque)
     if health > UNEXAMINED and identifier.examine_for == 0.0:
         identifier.examine_for = EXAMINATION
     empty(identifier.filter)
-
-
-@kernel
-def count_examination(identifier: Identifier, hushed: bool, frozen_for: float, step: float) -> None:
-    """Play on. An examination waits until it can be heard, and ends if nothing answers it."""
-    identifier.unexamined_for = 0.0 if identifier.examine_for else identifier.unexamined_for + step
-    if frozen_for > STALLED and identifier.examine_for < EXAMINATION:
-        identifier.examine_for = 0.0
-    elif identifier.examine_for < EXAMINATION or not hushed:
-        identifier.examine_for = max(identifier.examine_for - step, 0.0)
-
-
-@kernel
-def wavering(identifier: Identifier, rotor: int) -> float:
-    """A rotor's note, from −1 to 1, while the vehicle is being examined."""
-    left = identifier.examine_for
-    elapsed = EXAMINATION - left
-    return clip(10.0 * min(left, elapsed - 0.04), 0.0, 1.0) * math.sin(NOTES[rotor] * elapsed)
-
-
-@kernel
-def question(identifier: Identifier, terms: Terms, rotor: int, deviation: float) -> None:
-    """Examine a rotor. Its health is loosened against the bias, so their sum stays as certain."""
-    thrust = identifier.filter.output[THRUST + rotor]
-    figures = (HEALTH + rotor, BIAS, BIAS + 1)
-    shifts = (1.0, -terms.roll_lever[rotor] * thrust, -terms.pitch_lever[rotor] * thrust)
-    variance = max(deviation**2 - variance_of(identifier, HEALTH + rotor), 0.0)
-    for index in range(9):
-        row, column = index // 3, index % 3
-        at = FIGURES * figures[row] + figures[column]
-        identifier.covariance[at] += variance * shifts[row] * shifts[column]
-    identifier.examine_for = EXAMINATION
-
-
-@kernel
-def _reconsider(identifier: Identifier, terms: Terms, silent: int) -> None:
-    """Ask again whether a change in the trim is not a rotor's, which costs lift as well."""
-    error, examined, signals = identifier.error, identifier.examined, identifier.filter.output
-    roll, pitch = error[BIAS] - examined[0], error[BIAS + 1] - examined[1]
-    lost_lift = 4.0 * (examined[2] - identifier.lift) / identifier.lift**2
-    bar = UNEXAMINED + 2.0 * math.sqrt(identifier.unrest[0] + identifier.unrest[1])
-    for rotor in range(4):
-        x, y = terms.roll_lever[rotor], terms.pitch_lever[rotor]
-        lost = -(roll * x + pitch * y) / (x * x + y * y)
-        thrust = signals[THRUST + rotor]
-        if min(lost, 2.0 * lost_lift) > bar and thrust > 0.3 and not silent >> rotor & 1:
-            question(identifier, terms, rotor, 2.0 * lost / thrust)
 
 
 @kernel
@@ -211,36 +138,6 @@ def _follow_trim(identifier: Identifier, residual: Quad, thrust: float, interval
 
 
 @kernel
-def _update(identifier: Identifier, residual: float, variance: float, fixed: int) -> None:
-    """Schmidt's update: the figures in the mask `fixed` are allowed for, but stay as they are."""
-    covariance, spread = identifier.covariance, identifier.spread
-    for row in range(FIGURES):
-        gain, at = spread[row] / variance, FIGURES * row
-        if fixed >> row & 1:
-            for column in range(FIGURES):
-                if not fixed >> column & 1:
-                    covariance[at + column] -= gain * spread[column]
-        else:
-            identifier.error[row] += gain * residual
-            for column in range(FIGURES):
-                covariance[at + column] -= gain * spread[column]
-
-
-@kernel
-def _keep_plausible(identifier: Identifier) -> None:
-    error = identifier.error
-    for axis in range(3):
-        error[axis] = clip(error[axis], LEAST_INERTIA - 1.0, MOST_INERTIA - 1.0)
-        error[3 + axis] = clip(error[3 + axis], -LARGEST_PRODUCT, LARGEST_PRODUCT)
-    error[DELAY] = clip(error[DELAY], -identifier.assumed_delay, MOST_EXTRA_DELAY)
-    error[LAG] = clip(error[LAG], -1.2, 1.5)
-    for rotor in range(4):
-        error[HEALTH + rotor] = clip(error[HEALTH + rotor], -1.0, 0.2)
-    for index in range(BIAS, FIGURES):
-        error[index] = clip(error[index], -LARGEST_BIAS, LARGEST_BIAS)
-
-
-@kernel
 def lag_of(identifier: Identifier) -> float:
     return identifier.file_lag * math.exp(identifier.error[LAG])
 
@@ -256,19 +153,12 @@ def _lag_slopes(identifier: Identifier, rate: Pair, interval: float) -> Pair:
 
 
 @kernel
-def _is_far_from_file(identifier: Identifier) -> bool:
-    error = identifier.error
-    size = math.log(1.0 + 0.5 * (error[0] + error[1]))
-    return max(abs(size) / SIZE_PRIOR, abs(error[LAG]) / LAG_PRIOR) > 0.85
-
-
-@kernel
 def identify(identifier: Identifier, terms: Terms, silent: int, interval: float) -> None:
     """Learn from the newest terms. The `silent` rotors are taken to give nothing."""
     bank = identifier.filter
     if identifier.assumed_delay != identifier.declared_delay:  # the user knows better now
         identifier.assumed_delay, identifier.error[DELAY] = identifier.declared_delay, 0.0
-        _loosen(identifier, DELAY, DELAY_PRIOR**2)
+        loosen(identifier, DELAY, DELAY_PRIOR**2)
         identifier.examine_for = EXAMINATION
     feed(bank, terms.raw, interval)
     signals, thrust, weak = bank.output, 0.0, 0
@@ -287,16 +177,16 @@ def identify(identifier: Identifier, terms: Terms, silent: int, interval: float)
     drift = TRIM_BANDWIDTH**2 * density * interval
     spinning = signals[PHASE] ** 2 + signals[PHASE + 1] ** 2
     for index in range(BIAS, FIGURES):
-        _loosen(identifier, index, drift if index < AIR else drift * spinning)
+        loosen(identifier, index, drift if index < AIR else drift * spinning)
     for rotor in range(4):
         if weak >> rotor & 1:
-            _loosen(identifier, HEALTH + rotor, drift)
+            loosen(identifier, HEALTH + rotor, drift)
 
     examining = identifier.examine_for > 0.0
     calm = QUIET**2 + 0.5 * (identifier.unrest[0] + identifier.unrest[1])
     fixed = ((1 << BIAS) - 1) & ~(weak << HEALTH)
     if examining or steering > EXCITED**2 * calm:
-        _add_priors(identifier, DRIFT * interval)
+        add_priors(identifier, DRIFT * interval)
         fixed = 0
     identifier.updates += 1
     axis = identifier.updates % 2  # the filter is far slower than the samples, so take turns
@@ -304,25 +194,11 @@ def identify(identifier: Identifier, terms: Terms, silent: int, interval: float)
         identifier, terms, signals, residual, silent, axis, (-rate[axis], lagging[axis])
     )
     if signals[ONE] > 0.2:
-        _update(identifier, residual[axis], variance + density / interval, fixed)
-        _keep_plausible(identifier)
+        update(identifier, residual[axis], variance + density / interval, fixed)
+        anchor_health(identifier, identifier.updates % 4, silent)
+        keep_plausible(identifier)
 
-    if examining:
-        error = identifier.error
-        store(identifier.examined, (error[BIAS], error[BIAS + 1], identifier.lift))
-    elif identifier.retakes < RETAKES and not silent and _is_far_from_file(identifier):
-        # The filter was linear about figures that were far off, and is surer than it should be.
-        identifier.retakes, identifier.examine_for = identifier.retakes + 1, EXAMINATION
-        _add_priors(identifier, 0.3)
-    elif (
-        not silent and min(steering, calm) > RESTLESS**2 and identifier.unexamined_for > 2.0 * REST
-    ):
-        # Hard steering that the model cannot account for: it may be the model's own oscillation.
-        identifier.examine_for = EXAMINATION
-        _add_priors(identifier, 0.3)
-    elif not silent:
-        identifier.retakes = RETAKES
-        _reconsider(identifier, terms, silent)
+    schedule(identifier, terms, silent, min(steering, calm))
 
 
 @kernel

@@ -5,10 +5,10 @@ import math
 from quadfail_ros.control import observer as observing
 from quadfail_ros.control.allocation import distribute
 from quadfail_ros.control.detection import hush_detector, listen, restart_detector, sharpen
-from quadfail_ros.control.health import benched, usable, watch
+from quadfail_ros.control.health import adjourn, benched, usable, watch
 from quadfail_ros.control.history import move_rotors, recall
 from quadfail_ros.control.identification import WEAK, apply_inertia, forget_vehicle
-from quadfail_ros.control.learnt import AIR, LAG, delay_of, unexplained
+from quadfail_ros.control.learnt import AIR, DAMPING, LAG, delay_of, unexplained, variance_of
 from quadfail_ros.control.lift_off import note_yaw
 from quadfail_ros.control.memory import Core
 from quadfail_ros.control.modes import (
@@ -28,6 +28,7 @@ from quadfail_ros.jit import kernel
 from quadfail_ros.state import GRAVITY
 from quadfail_ros.vehicle import actuator_for
 
+DAMPING_DOUBTS = 2.0  # standard deviations
 LONGEST_GAP = 0.1  # s between samples, beyond which the next one is taken as it is
 
 
@@ -70,15 +71,15 @@ def _judge(core: Core, trusted: bool, interval: float) -> None:
         watch(core.health, detector, identifier, terms, core.observer.delay, interval)
     else:
         hush_detector(detector)
+        adjourn(core.health, identifier, core.screen.bad_twist)
         empty(identifier.filter)
 
 
 @kernel
 def take_sample(core: Core, sample: Motion, interval: float) -> None:
     observer, flight, terms, screen = core.observer, core.flight, core.terms, core.screen
-    if interval > LONGEST_GAP:
-        resume(core, sample)
     if not 0.0 < interval <= LONGEST_GAP:
+        resume(core, sample)
         return
     position, velocity, rotation, _ = sample
     sample = Motion(position, velocity, rotation, screen_rates(screen, sample, interval))
@@ -95,7 +96,7 @@ def take_sample(core: Core, sample: Motion, interval: float) -> None:
 
     then = recall(observer.history, observer.time - observer.delay - 0.5 * interval)
     move_rotors(terms.rotors, core.model, observer.effectiveness, then, interval)
-    if not measure(terms, core.model, terms.rotors, sample, interval):
+    if not measure(terms, core.vehicle, terms.rotors, sample, interval):
         return
     if flight.mode == TAKE_OFF and not on_ground:
         note_yaw(core.lift_off, terms, core.identifier.file_inertia[2], interval)
@@ -125,6 +126,13 @@ def believe(core: Core) -> None:
     apply_inertia(identifier, core.vehicle, model)
     slowness = math.exp(identifier.error[LAG])
     model.lag_up, model.lag_down = slowness * core.vehicle.lag_up, slowness * core.vehicle.lag_down
+    # To count on damping that is not there would leave a wobble undrained, so this errs low.
+    damping = identifier.error[DAMPING] - DAMPING_DOUBTS * math.sqrt(
+        variance_of(identifier, DAMPING)
+    )
+    damping = max(damping, 0.0) * core.vehicle.inertia[0]
+    for axis in range(2):
+        model.rotational_linear_drag[axis] = core.vehicle.rotational_linear_drag[axis] + damping
     observer.delay = delay_of(identifier)
     for part in range(2):
         torque = (identifier.error[AIR + part], identifier.error[AIR + 2 + part], 0.0)
@@ -132,7 +140,7 @@ def believe(core: Core) -> None:
         observer.air_torque[part], observer.air_torque[2 + part] = roll, pitch
 
     rotors = benched(core.health)
-    set_pace(core.pace, identifier, observer, core.robust, rotors in (1, 2, 4, 8))
+    set_pace(core.pace, identifier, observer, core.robust, rotors != 0)
     if rotors != core.benched:  # until now, the change in thrust has passed for a disturbance
         core.benched = rotors
         trim = (identifier.standing[0], identifier.standing[1], 0.0)

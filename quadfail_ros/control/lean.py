@@ -36,30 +36,29 @@ from quadfail_ros.jit import kernel
 from quadfail_ros.state import GRAVITY
 from quadfail_ros.vehicle import Vehicle
 
-# Like the other constants of the robust law, these were fitted once, over random airframes.
-MAX_LEAN = 0.45  # a tangent
-RESERVE = 0.24  # of the weight, for the opposite rotor to be able to give up
-RESERVE_WORTH = 0.15  # of the most useful lean, that the reserve may take
-PAIR_HEADROOM = 0.055  # of the pair's thrust, left for steering before the opposite rotor helps
 SPIN_BAND = 0.1  # of max_spin, over which the load rises to slow the spin
-PAIR_SLACK = 0.11
 MOST_LOAD = 0.3  # of the weight
 
-LOADED = 0.22  # of the weight: with this to give up, the opposite rotor counts as two-sided
-EASE_LOADED = 0.44  # how freely the regulator uses it then, beside the pair's 1
-EASE_UNLOADED = 0.0055
+# The steady lean.
+MAX_LEAN = 0.49  # a tangent; the x500 needs it all to hover, and the law is not linear past it
+RESERVE = 0.24  # fit, of the weight: thrust for that rotor to give up, against lean
+RESERVE_WORTH = 0.15  # fit, of the most useful load: the same, where the coupling is weak
+PAIR_HEADROOM = 0.05  # fit, of the pair's thrust: room to steer, against lean
+PAIR_SLACK = 0.12  # fit, of the weight: imbalance left to the pair, against lean
 
-WEAK_COUPLING = 8.0  # rad/s
-TAKEN_IN = 0.85  # of the excess rate about b
-DRAIN_RATE = 1.2  # 1/s
-DRAIN_PAST = 4.9  # rad/s beyond zero, to where the opposite rotor can act
-DRAIN_FLOOR = 1.5  # rad/s of coupling, below which draining is given up
-STEEPEST_DRAIN = 2.1  # the rate about a, per unit of the rate about b
-SPUN_UP = 27.0  # rad/s; a coupling that is still weak at this rate is not worth waiting for
-URGENCY = 1.6  # how much harder the drain is then
-SPIN_FORESIGHT = 1.8  # s of spin-up that the lean counts on
-LEAST_SPIN = 7.7  # rad/s
-HELD_AT_ONCE = 0.27  # of the rates taken in, asked for before that spin is reached
+# How freely the regulator uses the opposite rotor, beside the pair's 1.
+LOADED = 0.2  # fit, of the weight: the load that makes it two-sided; grip against clipping
+EASE_LOADED = 0.47  # fit, a ratio: the same trade, with that load
+EASE_UNLOADED = 0.0061  # fit, a ratio: and with none
+
+# Taking in a rate about b.
+WEAK_COUPLING = 7.5  # fit, rad/s: under this it is taken in; patience against tracking
+TAKEN_IN = 0.82  # fit, of that rate: calm commands, against tilt
+DRAIN_RATE = 1.0  # fit, 1/s: a short wobble, against a small one
+DRAIN_FLOOR = 0.7  # fit, rad/s of coupling: draining early, against a large rate about a
+SPIN_FORESIGHT = 1.3  # fit, s of spin-up counted on: a small lean, against a true one
+LEAST_SPIN = 8.3  # fit, rad/s counted on at least: the same
+HELD_AT_ONCE = 0.27  # fit, of the rates taken in: calm commands, against early tilt
 
 PerMask = Annotated[list[float], MASKS]
 VectorPerMask = Annotated[list[float], 3 * MASKS]
@@ -111,16 +110,14 @@ def _outer(direction: Vector) -> Vector:
 
 @kernel
 def _take_in(
-    excess: float, drive: float, from_a: float, from_b: float, turning: float, one_sided: bool
+    excess: float, drive: float, from_a: float, from_b: float, one_sided: bool
 ) -> tuple[float, float]:
     """The rates to hold about a and b, where ω̇_b = from_a·ω_a + from_b·excess + drive."""
     weakness = 1.0 / (1.0 + (from_a / WEAK_COUPLING) ** 4)
-    to_drain = max(excess + DRAIN_PAST, 0.0) if one_sided else excess
-    urgency = 1.0 + URGENCY * turning**6 / (turning**6 + SPUN_UP**6)
-    braking = max(from_b + DRAIN_RATE, 0.0) * to_drain + drive
-    limit, floor = STEEPEST_DRAIN * urgency * abs(to_drain), DRAIN_FLOOR / urgency
-    about_a = clip(-braking * from_a / (from_a * from_a + floor * floor), -limit, limit)
-    return weakness * about_a, weakness * TAKEN_IN * (max(excess, 0.0) if one_sided else excess)
+    excess = max(excess, 0.0) if one_sided else excess
+    braking = max(from_b + DRAIN_RATE, 0.0) * excess + drive
+    about_a = -braking * from_a / (from_a * from_a + DRAIN_FLOOR * DRAIN_FLOOR)
+    return weakness * about_a, weakness * TAKEN_IN * excess
 
 
 @kernel
@@ -179,12 +176,8 @@ def choose_lean(
         limit = stiffness * min(MAX_LEAN, stiffness / weight)
         balanced = clip(wanted + offset - clip(offset, -slack, slack), -limit, limit)
         lean = scale(-balanced * spin / (leverage * stiffness * stiffness), slope)
-        lean = add(
-            lean,
-            _relieve_pair(
-                coupling, a, b, spin, lean, imbalance, PAIR_SLACK * weight * pair_leverage
-            ),
-        )
+        slack = PAIR_SLACK * weight * pair_leverage
+        lean = add(lean, _relieve_pair(coupling, a, b, spin, lean, imbalance, slack))
         to_give_up = balanced - offset - vehicle.min_thrust
         loaded = clip(to_give_up / (LOADED * weight), 0.0, 1.0)
         ease = add_scaled(ease, EASE_UNLOADED + loaded * EASE_LOADED, _outer(push))
@@ -195,7 +188,7 @@ def choose_lean(
     held = scale(spin, lean)
     excess = dot(subtract(rates, held), b)
     from_a, from_b = dot(slope, a), dot(slope, b)
-    about_a, about_b = _take_in(excess, drive, from_a, from_b, norm(rates), leverage > 0.0)
+    about_a, about_b = _take_in(excess, drive, from_a, from_b, leverage > 0.0)
     taken = add_scaled(scale(about_a, a), about_b, b)
     sense = math.copysign(1.0, layout.spin[failed])
     soon = sense * max(sense * spin + SPIN_FORESIGHT * layout.spin_up, LEAST_SPIN)

@@ -9,6 +9,7 @@ from quadfail_ros.control.signals import (
     PASSIVE,
     PHASE,
     PRODUCTS,
+    RATES,
     REACTION,
     THRUST,
     Filter,
@@ -23,9 +24,10 @@ INERTIA = 0  # xx, yy, zz as fractions of the file's; xy, xz, yz as fractions of
 DELAY = 6  # s beyond the declared
 LAG = 7  # the logarithm of the motors' lag over the file's
 HEALTH = 8  # each rotor's, less 1
-BIAS = 12  # a roll and pitch torque that is fixed in the body, as of a load off centre
-AIR = 14  # one that turns with the wind: roll and then pitch, for each part of the phase
-FIGURES = 18
+DAMPING = 12  # 1/s of roll and pitch beyond the file's: rotors resist being moved along their axes
+BIAS = 13  # a roll and pitch torque that is fixed in the body, as of a load off centre
+AIR = 15  # one that turns with the wind: roll and then pitch, for each part of the phase
+FIGURES = 19
 Figures = Annotated[list[float], FIGURES]
 
 Entries = tuple[float, float, float, float, float, float]
@@ -37,6 +39,7 @@ class Identifier:
     file_lag: float
     declared_delay: float
     assumed_delay: float  # the declared one that `error` counts from
+    opposite: Slot4  # the index of the rotor opposite each
     filter: Filter
     error: Figures
     covariance: Annotated[list[float], FIGURES * FIGURES]
@@ -106,6 +109,8 @@ def unexplained(identifier: Identifier, terms: Terms, signals: list[float], sile
     error, one, x, y = identifier.error, signals[ONE], signals[PHASE], signals[PHASE + 1]
     roll -= signals[PASSIVE] + error[BIAS] * one + error[AIR] * x + error[AIR + 1] * y
     pitch -= signals[PASSIVE + 1] + error[BIAS + 1] * one + error[AIR + 2] * x + error[AIR + 3] * y
+    damping = error[DAMPING] * identifier.file_inertia[0]
+    roll, pitch = roll + damping * signals[RATES], pitch + damping * signals[RATES + 1]
     yaw -= signals[PASSIVE + 2] + identifier.yaw_bias * one
     heave = signals[HEAVE]
     for rotor in range(4):
@@ -180,7 +185,7 @@ def doubt(
     for rotor in range(4):
         lever = terms.pitch_lever[rotor] if axis else terms.roll_lever[rotor]
         slopes[HEALTH + rotor] = 0.0 if silent >> rotor & 1 else lever * signals[THRUST + rotor]
-    slopes[BIAS + axis] = signals[ONE]
+    slopes[DAMPING], slopes[BIAS + axis] = -file[0] * signals[RATES + axis], signals[ONE]
     slopes[AIR + 2 * axis], slopes[AIR + 2 * axis + 1] = signals[PHASE], signals[PHASE + 1]
 
     covariance, spread, variance = identifier.covariance, identifier.spread, 0.0

@@ -20,7 +20,7 @@ from quadfail_ros.vehicle import Vehicle
 
 class Core:
     vehicle: Vehicle  # as its file says
-    model: Vehicle  # with the inertia and the lag that have been learnt
+    model: Vehicle  # with the inertia, the lag and the damping that have been learnt
     screen: Screen
     terms: Terms
     identifier: Identifier

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from quadfail_ros.geometry import ZERO, Matrix, Pair, Vector, dot, load, load_matrix, norm, subtract
 from quadfail_ros.jit import kernel
 
-SPINNING = 6.0  # rad/s, from which a torque fixed in the world differs from one fixed in the body
+SPINNING = 3.5  # fit, rad/s from which the wind's torque is told from trim: early, or surely
 
 
 class Motion(NamedTuple):

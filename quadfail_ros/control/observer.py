@@ -32,11 +32,11 @@ from quadfail_ros.jit import Slot3, Slot4, Slot9, kernel
 from quadfail_ros.state import GRAVITY
 from quadfail_ros.vehicle import Vehicle, angular_acceleration, drag_force, follow
 
-# Each in rad/s. Higher follows the vehicle more closely, and lets more noise through to the motors.
-POSITION_BANDWIDTH = 20.0
-FORCE_BANDWIDTH = 12.0
-ATTITUDE_BANDWIDTH = 40.0
-STEADY_BANDWIDTH = 2.4
+# Higher follows the vehicle more closely, and lets more noise through to the motors.
+POSITION_BANDWIDTH = 20.0  # rad/s
+ATTITUDE_BANDWIDTH = 40.0  # rad/s
+FORCE_BANDWIDTH = 13.0  # fit, rad/s: gusts against noise
+STEADY_BANDWIDTH = 2.1  # fit, rad/s: a quick lean against a steady one
 GYROLESS_SHARE = 0.7  # of the bandwidth, about an axis whose rate comes from the attitude
 
 LEAST_LIFT, MOST_LIFT = 0.35, 2.2  # of what the file says

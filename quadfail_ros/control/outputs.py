@@ -3,8 +3,8 @@
 import math
 
 from quadfail_ros.control.allocation import distribute, prioritise
+from quadfail_ros.control.examination import wavering
 from quadfail_ros.control.health import benched_command, idler
-from quadfail_ros.control.identification import wavering
 from quadfail_ros.control.memory import Core
 from quadfail_ros.control.motion import Motion, Target
 from quadfail_ros.control.paper import paper_law
@@ -13,6 +13,7 @@ from quadfail_ros.geometry import clip, dot
 from quadfail_ros.jit import kernel
 from quadfail_ros.vehicle import Vehicle, actuator_for
 
+CLIPPED_SWING = 0.3  # of the wavering, that is kept where it can only add thrust
 IDLE = 0.1  # of its share, that some rotor always gives in the air
 
 
@@ -52,8 +53,11 @@ def steer(core: Core, motion: Motion, target: Target) -> tuple[float, bool]:
     for rotor in range(4):
         share = core.observer.effectiveness[rotor]
         allocator.weakness[rotor] = 1.0 - share
-        if examining and (not benched or rotor == idler(core.health)):
+        if examining and (not benched or rotor == idler(core.health, core.identifier)):
             swing = share * core.probe_amplitude * core.terms.share
+            # A swing that the least thrust clips is a push, and an idler's cannot be taken back.
+            room = max(allocator.thrusts[rotor] - share * vehicle.min_thrust, 0.0)
+            swing = min(swing, room + CLIPPED_SWING * swing)
             allocator.thrusts[rotor] += swing * wavering(core.identifier, 1 if benched else rotor)
         low, high = share * vehicle.min_thrust, share * vehicle.max_thrust
         saturated = saturated or not (low <= allocator.thrusts[rotor] <= high or share == 0.0)

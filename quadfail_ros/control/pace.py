@@ -10,22 +10,27 @@ from quadfail_ros.control.identification import lag_of
 from quadfail_ros.control.learnt import DELAY, Identifier, delay_of, variance_of
 from quadfail_ros.control.observer import Observer
 from quadfail_ros.control.robust import RobustGains
+from quadfail_ros.geometry import clip
 from quadfail_ros.jit import kernel
 
 FIXED_LAG = 0.014  # s that the filters and the law add to the motors' lag and the delay
-LAG_POWER = 0.21  # by which the bandwidths fall with all that lag: margin against stiffness
-DOUBTS = 3.0  # standard deviations of the delay to allow for
-MISMATCH = 0.08  # of the lag and delay, that model error makes as good as unknown
-OBSERVER_PHASE = 0.63  # rad that an unknown delay may cost the observer: margin against agility
-ATTITUDE_PHASE = 0.51  # rad, the same for the attitude loop
-BRACED_ATTITUDE = 1.4
-BRACED_POSITION = 1.5
+LAG_POWER = 0.21  # by which the bandwidths fall with all that lag, here and in their defaults
+DOUBTS = 3.0  # standard deviations of the delay to allow for: 30 ms and more, at first
+MISMATCH = 0.08  # fit, of the lag and delay, counted as unknown: margin against stiffness
+OBSERVER_PHASE = 0.48  # fit, rad that an unknown delay may cost the observer: the same
+ATTITUDE_PHASE = 0.65  # fit, rad that it may cost the attitude loop: the same
+RESONANT_PATIENCE = 1.8  # fit, a factor: a position loop that waits for a slow attitude, or holds
+# Without a rotor the loops are quickened: a tumble costs more there than restless motors do.
+BRACED_ATTITUDE = 1.35  # fit, a factor: recovery, against noise in the commands
+BRACED_POSITION = 1.2  # fit, a factor: holding in gusts, against tilt
+AMPLE_LIFT = 0.4  # of the weight to spare; with less, restless commands would cost height
 
 
 class Pace:
     """The parameters' values, which hold at the declared delay."""
 
     period: float
+    spare_lift: float  # of the weight, that two rotors can lift beyond it
     observer_bandwidth: float
     attitude_bandwidth: float
     position_bandwidth: float
@@ -39,7 +44,9 @@ def set_pace(
     measured = lag_of(identifier) + delay_of(identifier) + pace.period + FIXED_LAG
     unknown = DOUBTS * math.sqrt(variance_of(identifier, DELAY)) + MISMATCH * measured
     observer.bandwidth = min(pace.observer_bandwidth, OBSERVER_PHASE / unknown)
-    attitude = pace.attitude_bandwidth * (BRACED_ATTITUDE if braced else 1.0)
-    position = pace.position_bandwidth * (BRACED_POSITION if braced else 1.0)
+    quickened = clip(pace.spare_lift / AMPLE_LIFT, 0.0, 1.0) if braced else 0.0
+    attitude = pace.attitude_bandwidth * (1.0 + quickened * (BRACED_ATTITUDE - 1.0))
+    position = pace.position_bandwidth * (1.0 + quickened * (BRACED_POSITION - 1.0))
+    position /= 1.0 + RESONANT_PATIENCE * gains.resonance
     share = min((declared / measured) ** LAG_POWER, ATTITUDE_PHASE / (unknown * attitude))
     gains.attitude_bandwidth, gains.position.position_bandwidth = share * attitude, share * position

@@ -121,7 +121,8 @@ GROUPS: dict[str, tuple[Parameter, ...]] = {
         Parameter("detect_faults", "Find failed rotors from odometry and the commands.",
                   Derived("on, but off for the paper's law", lambda _, v: v["law"] != "paper")),
         Parameter("detection_threshold",
-                  "The evidence that makes a rotor suspect, in standard deviations. Lower is quicker.",
+                  "The evidence that makes a rotor suspect, in standard deviations. Lower is "
+                  "quicker.",
                   6.0, (3.0, 30.0)),
     ),
     "Flight": (

@@ -8,11 +8,11 @@ from quadfail_ros.geometry import Vector, add, add_scaled, apply, clip, limit_no
 from quadfail_ros.jit import kernel
 from quadfail_ros.state import GRAVITY
 
-LEAST_LIFT = 0.44  # of the weight; with less, the rotors would have no torque to steer with
-LEAST_SIDEWAYS = 0.21  # of the weight, even where that costs height
-STEEPEST = 2.7  # the tangent of the greatest tilt that is asked for
 SINK_SHARE = 0.6  # of max_speed, as only spare thrust can end a descent
-ORBIT_SPIN = 4.6  # rad/s, below which a lean is not taken for a steady circle
+LEAST_LIFT = 0.44  # fit, of the weight: torque to steer with, against a quick descent
+LEAST_SIDEWAYS = 0.19  # fit, of the weight: holding against wind, against height
+STEEPEST = 2.7  # fit, the tangent of the greatest tilt: the same
+ORBIT_SPIN = 4.6  # fit, rad/s from which a lean flies a circle: calm against tracking
 
 
 class PositionGains:

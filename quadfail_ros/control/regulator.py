@@ -19,7 +19,7 @@ from quadfail_ros.jit import kernel
 from quadfail_ros.vehicle import Vehicle
 
 SHORTEST_STEP = 0.01  # s, so that the gains converge several times faster than the spin changes
-HORIZON = 1.6  # s over which costs fade, which keeps the gains finite where G gives no control
+HORIZON = 1.6  # fit, s over which costs fade: foresight, against vast gains where G is weak
 FIRST_STEPS = 30
 
 Errors = tuple[float, float, float, float, float, float]  # e, w, a
@@ -44,13 +44,14 @@ class Problem(NamedTuple):
 
 @kernel
 def gyroscopic_coupling(vehicle: Vehicle, spin: float, rotor_momentum: float) -> Matrix:
-    """G, from Euler's equations about a steady spin. It has no trace."""
+    """G, from Euler's equations about a steady spin, with the damping of roll and pitch."""
     xx, xy, yy = vehicle.inertia[0], vehicle.inertia[1], vehicle.inertia[4]
     momentum, area = vehicle.inertia[8] * spin + rotor_momentum, xx * yy - xy * xy
+    damping = vehicle.rotational_linear_drag
     diagonal = xy * (spin * (xx + yy) - momentum) / area
     return (
-        (diagonal, (xx * momentum - spin * (xx * xx + xy * xy)) / area, 0.0),
-        ((spin * (yy * yy + xy * xy) - yy * momentum) / area, -diagonal, 0.0),
+        (diagonal - damping[0] / xx, (xx * momentum - spin * (xx * xx + xy * xy)) / area, 0.0),
+        ((spin * (yy * yy + xy * xy) - yy * momentum) / area, -diagonal - damping[1] / yy, 0.0),
         ZERO,
     )
 
@@ -61,15 +62,16 @@ def _pull_back(value: list[float], problem: Problem, step: float) -> None:
     half = 0.5 * step
     cosine, sine = math.cos(half * problem.spin), math.sin(half * problem.spin)
     first_column, second_column, _ = problem.coupling
-    own, roll, pitch = half * first_column[0], half * second_column[0], half * first_column[1]
-    inverse = 1.0 / max(1.0 - own * own - roll * pitch, 0.5)
+    roll, pitch = half * second_column[0], half * first_column[1]
+    keep_x, keep_y = 1.0 - half * second_column[1], 1.0 - half * first_column[0]
+    inverse = 1.0 / max(keep_x * keep_y - roll * pitch, 0.5)
     for line in range(12):  # the rows, then the columns
         first, stride = (6 * line, 1) if line < 6 else (line - 6, 6)
         ex, ey = value[first], value[first + stride]
         wx, wy = value[first + 2 * stride], value[first + 3 * stride]
         ex, ey = cosine * ex - sine * ey, sine * ex + cosine * ey
         mx, my = 2.0 * wx + step * ey, 2.0 * wy - step * ex
-        mx, my = inverse * (mx + own * mx + pitch * my), inverse * (my - own * my + roll * mx)
+        mx, my = inverse * (keep_x * mx + pitch * my), inverse * (keep_y * my + roll * mx)
         value[first], value[first + stride] = cosine * ex - sine * ey, sine * ex + cosine * ey
         value[first + 2 * stride], value[first + 3 * stride] = mx - wx, my - wy
         value[first + 4 * stride] += half * mx

@@ -33,20 +33,13 @@ from quadfail_ros.jit import kernel
 from quadfail_ros.state import GRAVITY
 from quadfail_ros.vehicle import Vehicle, angular_acceleration
 
-SPIN_STIFFENING = 0.49  # a spinning body yields less to a torque, so its error is weighed more
-TUMBLE_RATE = 35.0  # rad/s of roll and pitch at which a large error counts half
-TUMBLE_SPIN = 1.9  # how much roll and pitch rates along a leaning axis count as spin
-RESONANCE_WIDTH = 16.0  # rad/s between nutation and spin, at which resonance counts half
-RESONANCE_EASE = 0.019  # the same, for the ease of torque about a second axis
-RESONANCE_SPIN = 12.0  # the same, for the spin in rad/s
-FULL_THRUST_UNTIL = 0.29  # the cosine of the tilt beyond which thrust fades out
-LEAST_THRUST = 0.58  # of the weight, to keep steering and spinning up while upside down
-AIR_CANCELLED = 0.89
-TUMBLE_THRUST = 0.8
-EARLY_SPIN = 7.3
-EARLY_BOOST = 0.1
-EARLY_EASE = 0.24
-FAST_IMBALANCE = 0.2
+TUMBLE_RATE = 43.0  # fit, rad/s at which a large error counts half: calm against haste
+RESONANCE_WIDTH = 9.0  # fit, rad/s between nutation and spin: wobble against control
+RESONANCE_EASE = 0.019  # fit, of the ease of torque about a second axis: the same
+RESONANCE_SPIN = 11.0  # fit, rad/s of spin from which resonance counts: the same
+FULL_THRUST_UNTIL = 0.38  # fit, a cosine of tilt: height, against being thrown sideways
+LEAST_THRUST = 0.58  # fit, of the weight: steering and spin-up when inverted, against height
+TUMBLE_THRUST = 0.8  # fit, of the pair's most: spin-up in a tumble, against room to steer
 OVERREACH = 1.1  # of the most thrust, so that asking for it all does saturate the rotors
 
 
@@ -55,6 +48,7 @@ class RobustGains:
     layout: Layout
     attitude_bandwidth: float
     rate_weight: float
+    resonance: float  # at the last tick
 
 
 @kernel
@@ -112,14 +106,14 @@ def _problem(
 ) -> Problem:
     """At resonance, let the body wobble and point its angular momentum, as that is mean thrust."""
     spin, square = rates[2], gains.attitude_bandwidth**2
-    resonance = _resonance(spin, coupling, lean.ease)
+    resonance = gains.resonance = _resonance(spin, coupling, lean.ease)
     momentum = vehicle.inertia[8] * spin + rotor_momentum
     lead = resonance * momentum / (momentum**2 + vehicle.inertia[8] ** 2)
     return Problem(
-        spin * lean.axis[2] + TUMBLE_SPIN * (rates[0] * lean.axis[0] + rates[1] * lean.axis[1]),
+        spin * lean.axis[2],
         coupling,
         max(vehicle.lag_up, vehicle.lag_down),
-        square * (square + SPIN_STIFFENING * spin**2),
+        square * square,
         (lead * vehicle.inertia[0], lead * vehicle.inertia[4]),
         square * gains.rate_weight * (1.0 - resonance) ** 2,
         lean.ease,
@@ -141,13 +135,11 @@ def _torque(
     steer, steer_rate = steering(motion, lean.axis, desired)
     wanted = add(add(steer, lean.rates), spin)
     unaided = angular_acceleration(vehicle, wanted, ZERO, rotors.momentum)
-    air = scale(
-        AIR_CANCELLED, air_acceleration(observer, wind_phase(motion.rotation, rates[2], 0.0))
-    )
+    air = air_acceleration(observer, wind_phase(motion.rotation, rates[2], 0.0))
     needed = subtract(
         add(steer_rate, lean.drain), add(add(unaided, air), load(observer.angular_disturbance))
     )
-    # The steering torque stands still in the world, so it circles the body, and lag would turn it.
+    # The steering torque and the air's stand still in the world, so lag would turn them.
     circling = subtract(subtract(steer_rate, air), apply(coupling, steer))
     command = add_scaled(needed, max(vehicle.lag_up, vehicle.lag_down), cross(circling, spin))
 
@@ -176,8 +168,6 @@ def robust_law(
     coupling = gyroscopic_coupling(vehicle, rates[2], momentum)
     imbalance = angular_acceleration(vehicle, (0.0, 0.0, rates[2]), ZERO, momentum)
     imbalance = add(imbalance, load(observer.steady_disturbance))
-    recent = subtract(load(observer.angular_disturbance), load(observer.steady_disturbance))
-    imbalance = add_scaled(imbalance, FAST_IMBALANCE, recent)
     lean = choose_lean(
         gains.layout, vehicle, failed, rates, coupling, imbalance, observer.rotors.thrust
     )
@@ -189,12 +179,6 @@ def robust_law(
     drag = 0.5 * (vehicle.linear_drag[0] + vehicle.linear_drag[1]) / vehicle.mass
     centre = centre_of_orbit(motion, lean.axis)
     wanted = wanted_thrust(gains.position, centre, target, drag, load(observer.push), most / mass)
-    early = (
-        1.0 / (1.0 + (rates[2] / EARLY_SPIN) ** 4) if failed and vehicle.min_thrust >= 0.0 else 0.0
-    )
-    x, y, z = wanted[0]
-    kept = 1.0 - early * EARLY_EASE
-    wanted = ((kept * x, kept * y, z + early * EARLY_BOOST * GRAVITY), wanted[1], wanted[2])
     desired = direction(wanted)
 
     update(regulator, _problem(gains, vehicle, rates, momentum, coupling, lean))

@@ -29,7 +29,7 @@ TWIST_BANDWIDTH = 40.0  # rad/s, against the attitude's noise
 TWIST_TIME = 0.2  # s over which motion and mismatch are compared
 TELLING_MOTION = 0.008  # rad RMS, below which there is nothing to compare
 TWIST_PATIENCE = 0.12  # s of disagreement; a step of the attitude has leaked away by then
-STALLED = 0.15  # s of samples exactly alike, longer than any delay: no vehicle is behind them
+STALLED = 0.2  # s of samples exactly alike, longer than any delay: no vehicle is behind them
 SILENT_SAMPLES = 25  # of exactly zero rates, while all else has noise
 
 
@@ -72,6 +72,11 @@ def restart_screen(screen: Screen, sample: Motion) -> None:
 @kernel
 def replaced_axes(screen: Screen) -> int:
     return ALL_AXES if screen.bad_twist else screen.contradicted
+
+
+@kernel
+def repeats(screen: Screen, sample: Motion) -> bool:
+    return sample.rates == load(screen.reading) and sample.velocity == load(screen.velocity)
 
 
 @kernel
@@ -147,8 +152,7 @@ def screen_rates(screen: Screen, sample: Motion, interval: float) -> Vector:
     screen.turn_jitter += gain * (turn_jitter - screen.turn_jitter)
 
     _judge_twist(screen, sample, turn, interval)
-    frozen = sample.rates == load(screen.reading) and sample.velocity == load(screen.velocity)
-    screen.frozen_for = screen.frozen_for + interval if frozen else 0.0
+    screen.frozen_for = screen.frozen_for + interval if repeats(screen, sample) else 0.0
     store_matrix(screen.rotation, sample.rotation)
     store(screen.velocity, sample.velocity)
     store(screen.reading, sample.rates)

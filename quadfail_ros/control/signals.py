@@ -23,8 +23,9 @@ HEAVE = 11  # the thrust, as measured
 THRUST = 12  # each rotor's, were it sound
 REACTION = 16  # and its torque about body z
 PHASE = 20  # `wind_phase`
-ONE = 22  # how far the filter has filled
-SIGNALS = 23
+RATES = 22  # p, q
+ONE = 24  # how far the filter has filled
+SIGNALS = 25
 Signals = Annotated[list[float], SIGNALS]
 
 
@@ -73,7 +74,7 @@ def measure(
         raw[THRUST + rotor] = thrust_of(vehicle, rotors.actuators[rotor]) / terms.share
         raw[REACTION + rotor] = rotors.reactions[rotor] / terms.moment
     raw[PHASE], raw[PHASE + 1] = wind_phase(sample.rotation, r, -0.5 * interval)
-    raw[ONE] = 1.0
+    raw[RATES], raw[RATES + 1], raw[ONE] = p, q, 1.0
     terms.primed = True
     store(terms.last_rates, sample.rates)
     store(terms.last_velocity, sample.velocity)

@@ -3,6 +3,9 @@
 A knock, a load or a tether can do to the body just what a dead rotor does. What they cannot do is
 follow the rotor's command. So the suspect is commanded high and then low, and the thrust that it
 is seen to give is set against the thrust that it would give if it were sound.
+
+A taut line can hold the body against that command too, for a time. So one round convicts only where
+the loss came out of a calm flight. Otherwise the suspect must stay silent for a second.
 """
 
 import math
@@ -18,11 +21,13 @@ OPEN, WORKING, PUSHED, DEAD = range(4)  # PUSHED: something other than this roto
 HIGH, LOW = 2.0, 0.4  # of its share; a wider swing is surer, and jolts a sound vehicle more
 GRACE = 0.15  # of a round, at its share, in which most knocks are over
 SHORTEST_ROUND = 0.06  # s, and twice the motors' lag beside
-MOST_ROUNDS = 3
+LONGEST_TRIAL = 1.0  # s, where the loss did not come out of a calm flight
+CALM = 0.08  # shares RMS of roll and pitch that were unexplained before it, in a calm flight
 
 USELESS = 0.15  # the health below which a rotor cannot balance the one opposite
-SURE = 0.2
-UNRESPONSIVE = 0.3
+CLEARLY_WORKING = 0.35  # the health that acquits before the round is over
+SURE = 0.2  # the doubt about the health, within which one round can convict
+UNRESPONSIVE = 0.2  # the mean slope of seen against expected thrust, that convicts in the end
 CERTAIN = 3.0  # standard deviations, for a verdict before the round is over
 LARGEST_SCATTER = 0.3  # shares RMS, by which the thrust of a dead rotor may seem to wander
 
@@ -31,10 +36,11 @@ class Trial:
     rotors: int  # a mask; 0 between trials
     probed: bool  # whether the trial commands them; if not, the law does
     thorough: bool  # whether only a whole round can acquit
+    sudden: bool  # whether the loss came out of a calm flight, so that one round can convict
     elapsed: float  # s since the first command
     rounds: int
     answered: int  # rounds in which a rotor on probation seemed to follow its command
-    slopes: float  # the sum of their squares
+    slopes: float  # summed over the rounds
     health: float  # as last seen
     samples: int  # sums over this round, of the expected thrust x and the seen thrust y
     x: float
@@ -52,7 +58,8 @@ def _new_round(trial: Trial) -> None:
 
 
 @kernel
-def open_trial(trial: Trial, rotors: int, probed: bool, thorough: bool) -> None:
+def open_trial(trial: Trial, rotors: int, probed: bool, thorough: bool, sudden: bool) -> None:
+    trial.sudden = sudden
     trial.rotors, trial.probed, trial.thorough = rotors, probed, thorough
     trial.elapsed, trial.rounds, trial.answered, trial.health = 0.0, 0, 0, 0.0
     trial.slopes = 0.0
@@ -68,14 +75,19 @@ def round_time(identifier: Identifier) -> float:
 def probe(trial: Trial, identifier: Identifier) -> float:
     """The suspect's command, in shares."""
     phase = trial.elapsed / round_time(identifier) % 1.0
+    if trial.rounds and not trial.answered:  # it is weak at best, so a wide swing does no harm
+        return 1.5 * HIGH if phase < 0.5 else 0.1
     return 1.0 if phase < GRACE else HIGH if phase < 0.55 else LOW
 
 
 @kernel
-def _sum_up(trial: Trial, retrial: bool) -> int:
+def _sum_up(trial: Trial, retrial: bool, lift: float) -> int:
     count = trial.samples
     spread = trial.xx - trial.x**2 / count
     slope = (trial.xy - trial.x * trial.y / count) / max(spread, 1e-9)
+    is_pair = trial.rotors & (trial.rotors - 1) != 0
+    if is_pair:  # it shows only in lift, and lift that the air adds does not follow a command
+        slope *= max(lift, 1.0)
     trial.health = level = trial.xy / max(trial.xx, 1e-9)
     scatter = math.sqrt(max(trial.yy - level * trial.xy, 0.0) / count)
     margin = 0.5 * math.sqrt(trial.doubt / max(trial.xx, 1e-9))
@@ -88,17 +100,22 @@ def _sum_up(trial: Trial, retrial: bool) -> int:
         if answers and (level > 0.7 or trial.answered > 1):
             return WORKING
         return OPEN if answers else DEAD
-    if level > USELESS + margin and slope > USELESS:
+    if level > USELESS + margin and slope > min(max(USELESS + margin, 0.6 * level), 0.5):
         return WORKING
     silent = steady and abs(level) < 2.0 * USELESS + min(margin, USELESS)
     if not trial.probed:  # nothing swings the command, so only time can tell
-        return PUSHED if not silent else DEAD if trial.rounds > MOST_ROUNDS else OPEN
-    if silent and abs(slope) < 2.0 * USELESS and margin < SURE:
+        return PUSHED if not silent else DEAD if trial.elapsed > LONGEST_TRIAL else OPEN
+    if trial.sudden and silent and abs(slope) < 2.0 * USELESS and margin < SURE and not is_pair:
         return DEAD
-    trial.slopes += slope * slope
-    if trial.rounds < MOST_ROUNDS:
-        return PUSHED if slope > 0.5 + margin else OPEN
-    return DEAD if trial.slopes < MOST_ROUNDS * UNRESPONSIVE**2 and abs(level) < 0.6 else PUSHED
+    trial.slopes += slope
+    mean = trial.slopes / trial.rounds
+    if slope > 0.5 + margin or (trial.rounds > 2 and mean > 2.0 * UNRESPONSIVE):
+        return WORKING if level > USELESS else PUSHED
+    if trial.elapsed < LONGEST_TRIAL:
+        return OPEN
+    if abs(mean) < UNRESPONSIVE and abs(level) < 1.0:
+        return DEAD
+    return WORKING if level > USELESS and mean > 0.0 else PUSHED
 
 
 @kernel
@@ -126,18 +143,19 @@ def judge(
 
     if not (retrial or trial.thorough):
         trial.health, margin = health, CERTAIN / math.sqrt(size)
-        if health - margin > USELESS:
+        if health - margin > CLEARLY_WORKING:
             return WORKING
         misfit = weighted_product(detector, given, given) - health * health * size
-        pulls = health + margin < -0.5
+        pulls = health + margin < -1.0
         if pulls or misfit > 0.5 * size + 2.0 * detector.threshold**2:
             return PUSHED
 
     x = expected[3] / signals[ONE]
-    y = health * x
+    # Two opposite rotors show only in lift and yaw, and the air changes a rotor's torque too much.
+    y = given[3] / signals[ONE] if trial.rotors & (trial.rotors - 1) else health * x
     trial.samples += 1
     trial.x, trial.y = trial.x + x, trial.y + y
     trial.xx, trial.xy, trial.yy = trial.xx + x * x, trial.xy + x * y, trial.yy + y * y
     trial.doubt += x * x / size
     over = trial.elapsed - delay >= (trial.rounds + 1) * round_time(identifier)
-    return _sum_up(trial, retrial) if over and trial.samples > 3 else OPEN
+    return _sum_up(trial, retrial, identifier.lift) if over and trial.samples > 3 else OPEN

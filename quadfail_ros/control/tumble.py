@@ -2,7 +2,7 @@
 
 The pair cannot brake a rate about b (see `lean`), but they can hold a rate about a, and the spin's
 gyroscopic coupling then turns the one into the other. So in a tumble the attitude is left alone,
-and they hold the rate about a that drains the rate about b.
+and they hold the rate about a that best turns the rate about b into spin.
 """
 
 import math
@@ -24,15 +24,15 @@ from quadfail_ros.geometry import (
 from quadfail_ros.jit import kernel
 from quadfail_ros.vehicle import Vehicle, angular_acceleration
 
-CALM_RATE = 2.8
-CALM_SPIN = 0.7
-CALM_GAIN = 0.8
-CALM_DRAIN = 1.4
-CALM_MOST = 1.0
-CALM_FOLLOW = 0.08
-CALM_A = 0.3
-CALM_KEEP = 1.5
-CALM_COST = 0.05
+# A rate about b is a tumble beyond these.
+CALM_RATE = 2.7  # fit, of √(spin-up in rad/s²): acting in time, against keeping the attitude
+CALM_SPIN = 1.1  # fit, of the spin: the same
+CALM_A = 0.1  # fit, a ratio: the same, for how much a rate about a counts
+
+CALM_GAIN = 1.7  # fit, of the attitude's bandwidth: grip on the rates, against lag
+CALM_DRAIN = 2.0  # fit, the most rate about a for each about b: a short tumble, or a mild one
+CALM_COST = 0.05  # fit, a ratio: the same, as the price of that rate
+CALM_KEEP = 1.4  # fit, a ratio: losing the rate about b, against keeping the spin
 
 
 @kernel
@@ -60,12 +60,12 @@ def calming(
     )
     if tumble < 0.1:
         return 0.0, ZERO
-    sense = clip(CALM_FOLLOW * spin + math.copysign(1.0, layout.spin[failed]), -1.0, 1.0)
-    toward = add_scaled(
-        (0.0, 0.0, sense * abs(about_b)), -math.copysign(CALM_KEEP * abs(spin), about_b), b
-    )
-    reach = min(CALM_DRAIN * abs(about_b), CALM_MOST * pace)
+    # Turn the rates toward the spin that the rotors' torque sustains, whatever the spin is now.
+    gain_spin = (0.0, 0.0, math.copysign(about_b, layout.spin[failed]))
+    toward = add_scaled(gain_spin, -math.copysign(CALM_KEEP * spin, about_b), b)
+    reach = CALM_DRAIN * abs(about_b)
     held = add_scaled(rates, -about_a, a)
+    # Euler's equations are quadratic in the rate about a, so three points give its best value.
     low = _progress(vehicle, momentum, add_scaled(held, -reach, a), pair, a, toward)
     none = _progress(vehicle, momentum, held, pair, a, toward)
     high = _progress(vehicle, momentum, add_scaled(held, reach, a), pair, a, toward)

@@ -19,7 +19,7 @@ from quadfail_ros.sim.scenario import (
 
 ASKED = 0.5  # s
 WRONG = {
-    "dead motor": ({"failures": unannounced(2, time=0)}, "toward rotor 2"),
+    "dead motor": ({"failures": unannounced(2, time=0)}, "dead"),
     "neighbours swapped": ({"model_error": ModelError(swapped_outputs=(1, 4))}, "swapped"),
     "others swapped": ({"model_error": ModelError(swapped_outputs=(1, 3))}, "swapped"),
     "reversed": ({"model_error": ModelError(reversed_rotors=(3,))}, "turns the wrong way"),
@@ -47,6 +47,12 @@ def test_a_bad_take_off_stops_low_and_says_why(airframe, fault):
     assert trace.actuators.any() and not trace.actuators[trace.time > ASKED + 1.5].any()
     assert trace.position[:, 2].max() < 0.3 and controller.mode == Mode.GROUNDED
     assert cause in controller.warnings["take_off"]
+
+
+@pytest.mark.parametrize("rotor", [1, 2, 3, 4])
+def test_the_rotor_that_it_tipped_toward_is_named(rotor):
+    controller, _, _ = take_off("racer", failures=unannounced(rotor, time=0))
+    assert f"toward rotor {rotor}" in controller.warnings["take_off"]
 
 
 @pytest.mark.parametrize("hardship", ["off centre", "wind", "delay", "half thrust", "slow motors"])

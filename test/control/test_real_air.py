@@ -47,6 +47,13 @@ def test_a_delay_that_is_too_long_for_the_airframe_is_said(delay, too_long):
 
 
 @pytest.mark.parametrize("airframe", FOUR)
+def test_a_delay_far_beyond_the_declared_one_is_said(airframe):
+    controller, trace, figures = flown(airframe, actuation=Actuation(delay=0.05))
+    assert "set odometry_delay" in controller.warnings["delay"]
+    assert figures["recovered"] and not trace.failed.any()
+
+
+@pytest.mark.parametrize("airframe", FOUR)
 def test_the_airs_torque_is_not_taken_for_inertia(airframe):
     windy = FIELD | {"world": replace(FIELD["world"], wind=(7, 0, 0))}
     controller, _, figures = flown(airframe, failures=unannounced(1, time=3), duration=15, **windy)

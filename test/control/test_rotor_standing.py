@@ -89,3 +89,15 @@ def test_an_idle_rotor_that_dies_is_found():
     controller, trace, _ = flown("cutler", failures=failures, duration=9)
     assert abs(trace.actuators[2000:2500, 2].mean()) < 0.01
     assert controller.failed_rotors == (1, 3)
+
+
+@pytest.mark.parametrize("rate", [100, 250, 1000])
+@pytest.mark.parametrize("airframe", FOUR)
+def test_it_tells_a_knock_from_a_failure_at_any_rate(airframe, rate):
+    controller, _, figures = flown(
+        airframe,
+        controller={"rate": rate},
+        knocks=(Tap(time=2, rotor=1, speed=0.2),),
+        failures=unannounced(2, time=3),
+    )
+    assert controller.failed_rotors == (2,) and figures["recovered"] and not figures["false_alarm"]

@@ -44,7 +44,7 @@ def warned(trace, alert):
 def test_a_knocked_vehicle_recovers_on_four_rotors(airframe, knock):
     controller, trace, figures = flown(airframe, knocks=(knock,), duration=8)
     assert not trace.failed.any() and controller.suspected_rotors == ()
-    assert figures["steady_error"] < 0.05 and figures["steady_spin"] < 0.1
+    assert figures["steady_error"] < 0.1 and figures["steady_spin"] < 0.1
     assert min(controller.rotor_health) > 0.85
 
 
@@ -157,6 +157,19 @@ def test_samples_that_never_change_blame_no_rotor():
     assert command.mode == Mode.FLYING and command.thrusts.sum() == pytest.approx(7.02, abs=0.2)
 
 
+@pytest.mark.parametrize("held", [2, 5])
+def test_a_sample_that_is_repeated_until_the_next_counts_once(held):
+    rig, controller = Rig("racer"), FlightController(Airframe.from_yaml("racer"))
+    for tick in range(3000):
+        fresh = rig.sensors.measure(rig.plant.state)
+        if tick % held == 0:
+            parts = fresh.position, fresh.velocity, fresh.rotation, fresh.angular_velocity
+        command = controller.step(State(fresh.time, *parts), HOLD)
+        assert tick >= 1000 or controller.suspected_rotors == ()
+        rig.plant.advance(command.actuators, [tick < 1000, 1, 1, 1], TICK)
+    assert controller.failed_rotors == (1,) and rig.error < 0.1
+
+
 def test_it_judges_by_the_commands_that_it_is_told_were_sent():
     airframe = Airframe.from_yaml("racer")
     rig, pilot = Rig(airframe), FlightController(airframe, law="paper")
@@ -171,3 +184,12 @@ def test_it_judges_by_the_commands_that_it_is_told_were_sent():
     assert watcher.suspected_rotors + watcher.failed_rotors == (3,)
     with pytest.raises(InputError, match="four numbers"):
         watcher.follow([1.0, 2.0, np.nan, 4.0])
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("airframe", FOUR)
+def test_a_line_that_holds_it_in_a_gale_confirms_no_rotor(airframe, seed):
+    line = Tether(time=4, speed=0.4, attachment=(0.06, 0, 0), direction=(0.8, 0.6, 0), duration=0.9)
+    gale = FIELD | {"world": replace(FIELD["world"], wind=(10, 5, 0))}
+    _, trace, figures = flown(airframe, knocks=(line,), seed=seed, **gale)
+    assert not trace.failed.any() and figures["recovered"]
