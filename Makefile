@@ -1,6 +1,7 @@
 # make fly     fly a scenario: SCENARIO=hover_failure SIM=gazebo-classic ARGS="--set law=robust"
 # make test    set up all that the tests need, then run ruff, mypy and pytest
 # make bench   measure speed and memory against their baselines: ARGS=sitl runs only that part
+# make tune    fit the robust law's constants again: ARGS=--write keeps the result
 
 SCENARIO ?= paper_variable_pitch
 SIM      ?= builtin
@@ -16,7 +17,7 @@ ROS_EXTRA   := $(if $(SOURCED_ROS),fast,standalone)
 SAME_NUMPY  := $(if $(SOURCED_ROS),numpy==$(shell $(PYTHON) -c 'import numpy; print(numpy.__version__)'))
 PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(SAME_NUMPY)
 
-.PHONY: fly test lint bench gazebo-classic try-gazebo-classic compile chromium clean
+.PHONY: fly test lint bench tune gazebo-classic try-gazebo-classic compile chromium clean
 
 fly: $(VENV)/.installed $(filter gazebo-classic,$(SIM))
 	$(BIN)/quadfail fly $(SCENARIO) --sim $(SIM) $(ARGS)
@@ -33,6 +34,9 @@ lint: $(VENV)/.installed-dev
 
 bench: $(VENV)/.installed-dev try-gazebo-classic
 	$(BIN)/python -m bench $(ARGS)
+
+tune: $(VENV)/.installed
+	$(BIN)/python -m tune $(ARGS)
 
 gazebo-classic: $(VENV)/.installed
 	$(BIN)/python -m quadfail_ros.sim.gazebo.provide
