@@ -39,4 +39,4 @@ for values in ({}, {"pace.ATTITUDE_PHASE": 0.1}, {}):
 
 def test_an_unknown_constant_is_refused():
     refused = python("-m", "tune", "lean.NOTHING")
-    assert refused.returncode == 2 and "lean.MAX_LEAN" in refused.stderr
+    assert refused.returncode == 2 and "lean.RESERVE" in refused.stderr

@@ -42,7 +42,7 @@ def weigh(pool: Pool, values: dict[str, float], options: argparse.Namespace) -> 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m tune", description=__doc__)
-    parser.add_argument("names", nargs="*", help="as lean.MAX_LEAN; by default all that are marked")
+    parser.add_argument("names", nargs="*", help="as lean.RESERVE; by default all that are marked")
     parser.add_argument("--steps", type=int, default=12)
     parser.add_argument("--flights", type=int, default=900, help="for each step, each flown twice")
     parser.add_argument("--first", type=int, default=0, help="the first flight's number")

@@ -11,7 +11,8 @@ from quadfail_ros.jit import Slot3, kernel
 FINE, TIPPED, TWISTED, BAD_TWIST, FAILED, STUCK = range(6)
 
 TIPPED_OVER = 0.55  # rad from level, beyond the ground's slope
-ASTRAY = 0.035  # Ψ: and 21° from where the law points the thrust, as a gale may call for a tilt
+FORESIGHT = 0.06  # s of its rates that count toward that, as a flip takes little longer
+ASTRAY = 0.015  # Ψ: and 14° from where the law points the thrust, as a gale may call for a tilt
 WRONG_YAW = 1.3  # rotors' worth of yaw torque; one that turns the wrong way gives 2
 YAW_EVIDENCE = 0.14  # s in the air
 PATIENCE = 1.3  # s in which it must leave the ground
@@ -34,7 +35,8 @@ def tilt_of(motion: Motion) -> float:
 
 @kernel
 def has_tipped(check: LiftOff, motion: Motion, attitude_error: float) -> bool:
-    return attitude_error > ASTRAY and tilt_of(motion) > TIPPED_OVER + check.slope
+    soon = tilt_of(motion) + FORESIGHT * math.hypot(motion.rates[0], motion.rates[1])
+    return attitude_error > ASTRAY and soon > TIPPED_OVER + check.slope
 
 
 @kernel

@@ -14,6 +14,7 @@ from quadfail_ros.jit import kernel
 from quadfail_ros.vehicle import Vehicle, actuator_for
 
 CLIPPED_SWING = 0.3  # of the wavering, that is kept where it can only add thrust
+KNEE = 0.02  # of its share, below which a rotor's speed is in proportion to the thrust asked
 IDLE = 0.1  # of its share, that some rotor always gives in the air
 
 
@@ -80,6 +81,8 @@ def command_rotors(core: Core) -> bool:
         return False
     most = max(thrusts[0], thrusts[1], thrusts[2], thrusts[3])
     idling = most < IDLE * core.terms.share and vehicle.min_thrust >= 0.0
+    # Speed is the root of thrust, so near zero the least change would make the motor chatter.
+    knee = 0.0 if core.uses_paper_law or vehicle.constant_speed else KNEE * core.terms.share
     for rotor in range(4):
         if core.benched >> rotor & 1:
             thrust = core.terms.share * benched_command(core.health, core.identifier, rotor)
@@ -88,5 +91,7 @@ def command_rotors(core: Core) -> bool:
             thrust = thrusts[rotor] / shares[rotor]
             if idling and not core.uses_paper_law:
                 thrust += IDLE * core.terms.share - most
+            if 0.0 < thrust < knee:
+                thrust *= thrust / knee
             core.actuators[rotor] = actuator_for(vehicle, thrust)
     return True

@@ -19,7 +19,7 @@ DOUBTS = 3.0  # standard deviations of the delay to allow for: 30 ms and more, a
 MISMATCH = 0.08  # fit, of the lag and delay, counted as unknown: margin against stiffness
 OBSERVER_PHASE = 0.48  # fit, rad that an unknown delay may cost the observer: the same
 ATTITUDE_PHASE = 0.65  # fit, rad that it may cost the attitude loop: the same
-RESONANT_PATIENCE = 1.8  # fit, a factor: a position loop that waits for a slow attitude, or holds
+RESONANT_PATIENCE = 1.3  # fit, a factor: a position loop that waits for a slow attitude, or holds
 # Without a rotor the loops are quickened: a tumble costs more there than restless motors do.
 BRACED_ATTITUDE = 1.35  # fit, a factor: recovery, against noise in the commands
 BRACED_POSITION = 1.2  # fit, a factor: holding in gusts, against tilt

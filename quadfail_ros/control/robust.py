@@ -186,6 +186,7 @@ def robust_law(
     tumbling, calm = calming(
         gains.layout, vehicle, failed, rates, momentum, gains.attitude_bandwidth
     )
+    tumbling *= 1.0 - gains.resonance  # where a wobble is let be, it is no tumble
     x, y, _ = apply_stored(vehicle.inertia, (calm[0], calm[1], 0.0))
     torque = (torque[0] + tumbling * (x - torque[0]), torque[1] + tumbling * (y - torque[1]))
 

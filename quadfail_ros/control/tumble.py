@@ -25,14 +25,14 @@ from quadfail_ros.jit import kernel
 from quadfail_ros.vehicle import Vehicle, angular_acceleration
 
 # A rate about b is a tumble beyond these.
-CALM_RATE = 2.7  # fit, of √(spin-up in rad/s²): acting in time, against keeping the attitude
-CALM_SPIN = 1.1  # fit, of the spin: the same
+CALM_RATE = 2.4  # fit, of √(spin-up in rad/s²): acting in time, against keeping the attitude
+CALM_SPIN = 0.95  # fit, of the spin: the same
 CALM_A = 0.1  # fit, a ratio: the same, for how much a rate about a counts
 
 CALM_GAIN = 1.7  # fit, of the attitude's bandwidth: grip on the rates, against lag
 CALM_DRAIN = 2.0  # fit, the most rate about a for each about b: a short tumble, or a mild one
 CALM_COST = 0.05  # fit, a ratio: the same, as the price of that rate
-CALM_KEEP = 1.4  # fit, a ratio: losing the rate about b, against keeping the spin
+CALM_KEEP = 1.0  # fit, a ratio: losing the rate about b, against keeping the spin
 
 
 @kernel
