@@ -3,7 +3,7 @@ name: sound
 description: >-
   Sound flight round a figure eight, with knocks, glitches, wind and a file that is often badly
   wrong. The four cases are 100 hours in all.
-seed: 8431
+seed: 8531
 flights: 1000
 field: true
 scenario:

@@ -81,7 +81,7 @@ class FlightController:
                 f"cannot take off: rotor {self.failed_rotors[0]} has failed; reset first"
             )
         if self._core.screen.bad_twist:
-            raise InputError(f"cannot take off: {BAD_TWIST}")
+            raise InputError(f"cannot take off: {BAD_TWIST}; mend that, and reset")
         self._core.flight.requested = int(Mode.TAKE_OFF)
 
     def land(self) -> None:

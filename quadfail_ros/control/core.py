@@ -102,7 +102,7 @@ def tick(
         believe(core)
     if step > 0.0:
         observing.predict(observer, core.model, core.clock, step)
-    count_time(health, step)
+    count_time(health, core.detector.enabled, step)
     count_examination(core.identifier, core.detector.quiet_for > 0.0, core.screen.frozen_for, step)
     interval = core.clock - core.sample_time
     if sampled and not (0.0 < interval < LONGEST_HOLD and repeats(core.screen, sample)):

@@ -31,7 +31,7 @@ from quadfail_ros.control.trial import (
     probe,
     round_time,
 )
-from quadfail_ros.geometry import clip, load
+from quadfail_ros.geometry import clip
 from quadfail_ros.jit import Slot4, kernel
 
 PROBATION = 2.0  # s
@@ -99,9 +99,8 @@ def benched_command(health: Health, identifier: Identifier, rotor: int) -> float
 @kernel
 def _expect_spin(identifier: Identifier) -> None:
     """Until now, the air's torque could not be told from trim."""
-    reopen(
-        identifier, 0, 0.0, 0.05 + math.hypot(identifier.error[BIAS], identifier.error[BIAS + 1])
-    )
+    trim = math.hypot(identifier.error[BIAS], identifier.error[BIAS + 1])
+    reopen(identifier, 0, 0.0, 0.05 + trim)
 
 
 @kernel
@@ -131,18 +130,19 @@ def adjourn(health: Health, identifier: Identifier, for_good: bool) -> None:
 
 
 @kernel
-def count_time(health: Health, step: float) -> None:
+def count_time(health: Health, judging: bool, step: float) -> None:
     health.trial.elapsed += step
+    if not judging or health.trial.elapsed > 2.0 * LONGEST_TRIAL:  # no verdict is coming
+        health.trial.rotors = 0
     for rotor in range(4):
         health.confirmed_for[rotor] += step
 
 
 @kernel
 def _restore_trim(identifier: Identifier) -> None:
-    identifier.error[BIAS], identifier.error[BIAS + 1], identifier.yaw_bias = load(
-        identifier.standing
-    )
-    identifier.lift = identifier.standing[3]
+    error, standing = identifier.error, identifier.standing
+    error[BIAS], error[BIAS + 1] = standing[0], standing[1]
+    identifier.yaw_bias, identifier.lift = standing[2], standing[3]
 
 
 @kernel

@@ -23,7 +23,8 @@ from quadfail_ros.control.motion import Motion
 from quadfail_ros.control.pace import set_pace
 from quadfail_ros.control.screening import replaced_axes, restart_screen, screen_rates
 from quadfail_ros.control.signals import empty, measure
-from quadfail_ros.geometry import apply_stored, scale, store
+from quadfail_ros.control.trial import note_push
+from quadfail_ros.geometry import apply_stored, load, scale, store
 from quadfail_ros.jit import kernel
 from quadfail_ros.state import GRAVITY
 from quadfail_ros.vehicle import actuator_for
@@ -68,6 +69,7 @@ def _judge(core: Core, trusted: bool, interval: float) -> None:
     if trusted:
         listen(detector, unexplained(identifier, terms, terms.raw, core.benched), interval)
         sharpen(detector, terms, interval)
+        note_push(core.health.trial, load(core.observer.push), load(core.observer.steady_push))
         watch(core.health, detector, identifier, terms, core.observer.delay, interval)
     else:
         hush_detector(detector)

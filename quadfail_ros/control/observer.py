@@ -64,6 +64,7 @@ class Observer:
     steady_disturbance: Slot3  # the same, smoothed
     lift_error: float  # the fraction by which thrust accelerates it more than the model says
     push: Slot3  # m/s², world frame, horizontal
+    steady_push: Slot3  # the same, smoothed
 
 
 Estimator = Observer  # its name in the first release
@@ -111,6 +112,7 @@ def forget_torque(observer: Observer) -> None:
 def forget_disturbances(observer: Observer) -> None:
     forget_torque(observer)
     store(observer.push, ZERO)
+    store(observer.steady_push, ZERO)
     observer.lift_error = 0.0
 
 
@@ -239,6 +241,9 @@ def correct(
     store(observer.velocity, add_scaled(velocity, gain, miss))
     push = add_scaled(load(observer.push), rate_gain, (miss[0], miss[1], 0.0))
     store(observer.push, limit_norm(push, GRAVITY))
+    steady = load(observer.steady_push)
+    change = subtract(load(observer.push), steady)
+    store(observer.steady_push, add_scaled(steady, STEADY_BANDWIDTH * interval, change))
     lift = observer.delayed_rotors.thrust * observer.rotation[8] / (vehicle.mass * GRAVITY)
     lift_error = observer.lift_error + rate_gain * miss[2] * clip(lift, -1.0, 1.0) / GRAVITY
     observer.lift_error = clip(lift_error, LEAST_LIFT - 1.0, MOST_LIFT - 1.0)

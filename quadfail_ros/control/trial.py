@@ -5,7 +5,8 @@ follow the rotor's command. So the suspect is commanded high and then low, and t
 is seen to give is set against the thrust that it would give if it were sound.
 
 A taut line can hold the body against that command too, for a time. So one round convicts only where
-the loss came out of a calm flight. Otherwise the suspect must stay silent for a second.
+the loss came out of a calm flight, and nothing pushes the vehicle sideways. Otherwise the suspect
+must stay silent for a second.
 """
 
 import math
@@ -14,6 +15,7 @@ from quadfail_ros.control.detection import FILLED, Detector, signature, weigh, w
 from quadfail_ros.control.identification import lag_of
 from quadfail_ros.control.learnt import Identifier, against_standing, unexplained
 from quadfail_ros.control.signals import ONE, Terms
+from quadfail_ros.geometry import Vector, norm, subtract
 from quadfail_ros.jit import kernel
 
 OPEN, WORKING, PUSHED, DEAD = range(4)  # PUSHED: something other than this rotor moved the body
@@ -22,6 +24,8 @@ HIGH, LOW = 2.0, 0.4  # of its share; a wider swing is surer, and jolts a sound 
 GRACE = 0.15  # of a round, at its share, in which most knocks are over
 SHORTEST_ROUND = 0.06  # s, and twice the motors' lag beside
 LONGEST_TRIAL = 1.0  # s, where the loss did not come out of a calm flight
+TOUCHED = 0.5  # m/s² of new sideways force, that something touches it with
+GUSTY = 0.15  # of the wind's force, that gusts add to that
 CALM = 0.08  # shares RMS of roll and pitch that were unexplained before it, in a calm flight
 
 USELESS = 0.15  # the health below which a rotor cannot balance the one opposite
@@ -67,6 +71,13 @@ def open_trial(trial: Trial, rotors: int, probed: bool, thorough: bool, sudden: 
 
 
 @kernel
+def note_push(trial: Trial, push: Vector, steady: Vector) -> None:
+    """A rotor's loss gives no sideways force. A wall or a line does, and may hold the body."""
+    if norm(subtract(push, steady)) > TOUCHED + GUSTY * norm(steady):
+        trial.sudden = False
+
+
+@kernel
 def round_time(identifier: Identifier) -> float:
     return SHORTEST_ROUND + 2.0 * lag_of(identifier)
 
@@ -105,7 +116,8 @@ def _sum_up(trial: Trial, retrial: bool, lift: float) -> int:
     silent = steady and abs(level) < 2.0 * USELESS + min(margin, USELESS)
     if not trial.probed:  # nothing swings the command, so only time can tell
         return PUSHED if not silent else DEAD if trial.elapsed > LONGEST_TRIAL else OPEN
-    if trial.sudden and silent and abs(slope) < 2.0 * USELESS and margin < SURE and not is_pair:
+    plain = trial.sudden and trial.rounds == 1 and margin < SURE and not is_pair
+    if plain and silent and abs(slope) < 2.0 * USELESS:
         return DEAD
     trial.slopes += slope
     mean = trial.slopes / trial.rounds

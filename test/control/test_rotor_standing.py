@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from flying import FOUR, flown, lose, unannounced
+from flying import FOUR, Rig, flown, lose, unannounced
 
-from quadfail_ros import Mode
+from quadfail_ros import Airframe, FlightController, Mode
 from quadfail_ros.sim.scenario import Failure, Tap
 
 
@@ -101,3 +101,16 @@ def test_it_tells_a_knock_from_a_failure_at_any_rate(airframe, rate):
         failures=unannounced(2, time=3),
     )
     assert controller.failed_rotors == (2,) and figures["recovered"] and not figures["false_alarm"]
+
+
+@pytest.mark.parametrize("law", ["robust", "paper"])
+def test_turning_detection_off_ends_a_suspicion(law):
+    rig, controller = Rig(), FlightController(Airframe.from_yaml("hummingbird"), detect_faults=True)
+    rig.fly(controller, 2.0)
+    rig.effectiveness[0] = 0
+    rig.fly(controller, 0.03)
+    assert controller.suspected_rotors == (1,)
+    rig.effectiveness[0] = 1
+    controller.set_parameters({"detect_faults": False, "law": law})
+    rig.fly(controller, 3.0)
+    assert controller.suspected_rotors == controller.failed_rotors == () and rig.error < 0.2

@@ -9,6 +9,8 @@ from flying import FIELD, FOUR, HOLD, HOME, TICK, Rig, flown, lose
 from quadfail_ros import Airframe, FlightController, InputError, Mode, State
 from quadfail_ros.control import alerts
 from quadfail_ros.references import FigureEight
+from quadfail_ros.sim.campaign.file import load_campaign
+from quadfail_ros.sim.flight import fly
 from quadfail_ros.sim.scenario import (
     REALISTIC_SENSORS,
     Glitch,
@@ -193,3 +195,10 @@ def test_a_line_that_holds_it_in_a_gale_confirms_no_rotor(airframe, seed):
     gale = FIELD | {"world": replace(FIELD["world"], wind=(10, 5, 0))}
     _, trace, figures = flown(airframe, knocks=(line,), seed=seed, **gale)
     assert not trace.failed.any() and figures["recovered"]
+
+
+@pytest.mark.parametrize("flight", [262, 1108, 2395, 3521])
+def test_a_wall_or_line_that_cancels_the_probe_confirms_no_rotor(flight):
+    planned = load_campaign("sound", seed=8431).scenario(flight)  # each once passed for a failure
+    trace = fly(planned)
+    assert trace.suspected.any() and not trace.failed.any()
