@@ -73,7 +73,7 @@ def _round_trips(
 
 
 def _step(round_trip: float) -> Iterator[Row]:
-    for name, disabled, limit in (("with", "0", 0.05), ("without", "1", 0.75)):
+    for name, disabled, limit in (("with", "0", 0.03), ("without", "1", 0.75)):
         environment = {**os.environ, "NUMBA_DISABLE_JIT": disabled}
         program = [sys.executable, "-m", "bench._samples"]
         step = float(subprocess.check_output(program, env=environment))
