@@ -74,8 +74,6 @@ def test_a_gain_that_is_a_little_off_moves_every_command_a_little(flown, tmp_pat
     with BagReader(write_bag(tmp_path / "bag", journal_alone)) as bag:
         ticks = list(replay(bag, settings=dict([nudged(name)])))
     largest = np.abs([np.subtract(tick.recorded, tick.replayed) for tick in ticks]).max()
-    if name == "upset" and 1.0 <= largest < 2.0:
-        pytest.xfail("the target of 1 rad/s is missed: the law is that sensitive there")
     assert 0.0 < largest < {"rad/s": 1.0, "rad": 1e-3}[ticks[0].unit]
 
 
