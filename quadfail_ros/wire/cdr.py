@@ -31,6 +31,12 @@ class Reader:
     def byte(self) -> int:
         return self._unpack("B", 1, 1)[0]
 
+    def int8(self) -> int:
+        return self._unpack("b", 1, 1)[0]
+
+    def uint16(self) -> int:
+        return self._unpack("H", 2, 1)[0]
+
     def int32(self) -> int:
         return self._unpack("i", 4, 1)[0]
 

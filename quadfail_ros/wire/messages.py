@@ -21,11 +21,15 @@ BODY_FRAME = "base_link"
 ROTOR_NAMES = ("rotor_1", "rotor_2", "rotor_3", "rotor_4")
 LEVEL = (0.0, 0.0, 0.0, 1.0)
 
+DISTRUST = 1e12
+"""A pose variance from which on odometry disowns its x and y, or its yaw."""
+
 _COVARIANCE = (0.0,) * 36
+_X, _Y, _YAW = 0, 7, 35  # their variances' places in it
 
 
 class Odometry(NamedTuple):
-    """nav_msgs/Odometry, without the covariances."""
+    """nav_msgs/Odometry. Of the covariances it keeps only whether they reach DISTRUST."""
 
     stamp: int
     frame: str
@@ -34,6 +38,12 @@ class Odometry(NamedTuple):
     orientation: Numbers
     linear: Numbers
     angular: Numbers
+    position_trusted: bool = True
+    heading_trusted: bool = True
+
+    @property
+    def trust(self) -> tuple[bool, bool]:
+        return self.position_trusted, self.heading_trusted
 
     @property
     def numbers(self) -> Numbers:
@@ -81,7 +91,7 @@ class Status(NamedTuple):
 OK, WARN, ERROR = 0, 1, 2  # a Status's levels
 
 
-def _decoder(read: Callable[[Reader], Message]) -> Callable[[bytes], Message]:
+def decoder(read: Callable[[Reader], Message]) -> Callable[[bytes], Message]:
     kind = read.__name__.removeprefix("decode_").replace("_", " ")
 
     @functools.wraps(read)
@@ -98,7 +108,7 @@ def encode_int32(value: int) -> bytes:
     return bytes(Writer().pack("i", value))
 
 
-@_decoder
+@decoder
 def decode_int32(reader: Reader) -> int:
     return reader.int32()
 
@@ -107,7 +117,7 @@ def encode_string(text: str) -> bytes:
     return bytes(Writer().string(text))
 
 
-@_decoder
+@decoder
 def decode_string(reader: Reader) -> str:
     return reader.string()
 
@@ -117,23 +127,43 @@ def encode_time(stamp: int) -> bytes:
     return bytes(Writer().time(stamp))
 
 
-@_decoder
+@decoder
 def decode_time(reader: Reader) -> int:
     """A Time or a Clock, or the stamp of any message that starts with a header."""
     return reader.time()
 
 
-def encode_odometry(odometry: Odometry) -> bytes:
+def encode_odometry(
+    odometry: Odometry,
+    pose_covariance: Sequence[float] = _COVARIANCE,
+    twist_covariance: Sequence[float] = _COVARIANCE,
+) -> bytes:
+    if not all(odometry.trust):
+        pose_covariance = list(pose_covariance)
+        if not odometry.position_trusted:
+            pose_covariance[_X] = pose_covariance[_Y] = DISTRUST
+        if not odometry.heading_trusted:
+            pose_covariance[_YAW] = DISTRUST
     writer = Writer().header(odometry.stamp, odometry.frame).string(odometry.child_frame)
     pose, twist = (*odometry.position, *odometry.orientation), (*odometry.linear, *odometry.angular)
-    return bytes(writer.doubles(*pose, *_COVARIANCE, *twist, *_COVARIANCE))
+    return bytes(writer.doubles(*pose, *pose_covariance, *twist, *twist_covariance))
 
 
-@_decoder
+@decoder
 def decode_odometry(reader: Reader) -> Odometry:
     stamp, frame, child_frame = reader.time(), reader.string(), reader.string()
     values = reader.doubles(7 + len(_COVARIANCE) + 6)
-    return Odometry(stamp, frame, child_frame, values[:3], values[3:7], values[-6:-3], values[-3:])
+    return Odometry(
+        stamp,
+        frame,
+        child_frame,
+        values[:3],
+        values[3:7],
+        values[-6:-3],
+        values[-3:],
+        not (values[7 + _X] >= DISTRUST and values[7 + _Y] >= DISTRUST),
+        not values[7 + _YAW] >= DISTRUST,
+    )
 
 
 def encode_rotor_commands(stamp: int, actuators: Sequence[float], variable_pitch: bool) -> bytes:
@@ -155,7 +185,7 @@ def _rotor_commands_layout(variable_pitch: bool) -> Callable[[int, Sequence[floa
     return lambda stamp, actuators: pack(prefix, *divmod(stamp, 10**9), names, *actuators)
 
 
-@_decoder
+@decoder
 def decode_rotor_commands(reader: Reader) -> tuple[int, Numbers]:
     """The stamp, and the four actuator values from rotor 1 on."""
     stamp, _ = reader.time(), reader.string()
@@ -171,7 +201,7 @@ def encode_pose(pose: Pose) -> bytes:
     return bytes(Writer().header(pose.stamp, pose.frame).doubles(*pose.position, *pose.orientation))
 
 
-@_decoder
+@decoder
 def decode_pose(reader: Reader) -> Pose:
     return Pose(reader.time(), reader.string(), reader.doubles(3), reader.doubles(4))
 
@@ -190,7 +220,7 @@ def encode_trajectory(trajectory: Trajectory) -> bytes:
     return bytes(writer)
 
 
-@_decoder
+@decoder
 def decode_trajectory(reader: Reader) -> Trajectory:
     stamp, frame = reader.time(), reader.string()
     for _ in range(reader.length()):
@@ -214,7 +244,7 @@ def encode_diagnostics(stamp: int, statuses: Sequence[Status]) -> bytes:
     return bytes(writer)
 
 
-@_decoder
+@decoder
 def decode_diagnostics(reader: Reader) -> tuple[int, list[Status]]:
     stamp, _ = reader.time(), reader.string()
     statuses = []

@@ -28,6 +28,37 @@ REFERENCE = Topic("reference", "geometry_msgs/msg/PoseStamped")
 JOURNAL = Topic("journal", "std_msgs/msg/String", latched=True)
 DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray")
 
+# Into the estimator. A topic has one type, so each form of a fix has a topic of its own.
+IMU = Topic("imu", "sensor_msgs/msg/Imu")
+MAGNETIC_FIELD = Topic("magnetic_field", "sensor_msgs/msg/MagneticField")
+PRESSURE = Topic("pressure", "sensor_msgs/msg/FluidPressure")
+FIX = Topic("fix", "sensor_msgs/msg/NavSatFix")
+FIX_VELOCITY = Topic("fix_velocity", "geometry_msgs/msg/TwistStamped")
+FIX_VELOCITY_WITH_COVARIANCE = Topic(
+    "fix_velocity_with_covariance", "geometry_msgs/msg/TwistWithCovarianceStamped"
+)
+FIX_POSE = Topic("fix_pose", "geometry_msgs/msg/PoseStamped")
+FIX_POSE_WITH_COVARIANCE = Topic(
+    "fix_pose_with_covariance", "geometry_msgs/msg/PoseWithCovarianceStamped"
+)
+FIX_ODOMETRY = Topic("fix_odometry", "nav_msgs/msg/Odometry")
+START_ODOMETRY = Topic("start_odometry", "nav_msgs/msg/Odometry")
+SENSED = (
+    IMU,
+    MAGNETIC_FIELD,
+    PRESSURE,
+    FIX,
+    FIX_VELOCITY,
+    FIX_VELOCITY_WITH_COVARIANCE,
+    FIX_POSE,
+    FIX_POSE_WITH_COVARIANCE,
+    FIX_ODOMETRY,
+    START_ODOMETRY,
+)
+
+# Out of the estimator, beside ODOM and DIAGNOSTICS.
+ESTIMATOR_SETTINGS = Topic("estimator_settings", "std_msgs/msg/String", latched=True)
+
 # Into and out of the simulator.
 MOTOR_FAILURE = Topic("motor_failure/motor_number", "std_msgs/msg/Int32", latched=True)
 GROUND_TRUTH = Topic("ground_truth", "nav_msgs/msg/Odometry")
@@ -39,6 +70,8 @@ CLOCK = Topic("/clock", "rosgraph_msgs/msg/Clock")
 # playing such a bag does not put a live controller into lockstep.
 TICK = Topic("_lockstep/tick", "builtin_interfaces/msg/Time")
 HEARD = Topic("_lockstep/heard", "std_msgs/msg/Int32", latched=True)
+# The estimator's receipt, a CRC-32, for each message that it does not answer on ODOM.
+RECEIPT = Topic("_lockstep/receipt", "std_msgs/msg/Int32")
 
 RECORDED = (
     ODOM,

@@ -12,7 +12,13 @@ ANCHORS = ("rotor_commands", "odom")
 FOUND_BY_TYPE = ("odom", "rotor_commands", "fault", "command_trajectory")
 """Roles given to the only topic of their type. A lone pose or string could be anything."""
 
-NEVER_GUESSED = ("ground_truth", "motor_failure/motor_number", "detected_fault")
+NEVER_GUESSED = (
+    "ground_truth",
+    "motor_failure/motor_number",
+    "detected_fault",
+    "fix_odometry",
+    "start_odometry",
+)
 """Topics of ours that share a type with those roles, and mean something else."""
 
 
