@@ -31,7 +31,7 @@
   <exec_depend>visualization_msgs</exec_depend>
 
   <exec_depend>python3-numpy</exec_depend>
-  <!-- For rosbags and mcap, which only pip has, and which bloom therefore cannot take. -->
+  <!-- For rosbags, mcap and pyulog, which only pip has, and which bloom therefore cannot take. -->
   <exec_depend>python3-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>

@@ -43,6 +43,7 @@ setup(
         "lz4",
         "mcap>=1.5",
         "numpy>=1.21",
+        "pyulog>=1.0",
         "pyyaml>=5.3",
         "rosbags>=0.11.9,<0.12",
         "scipy>=1.8",

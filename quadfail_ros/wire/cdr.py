@@ -23,6 +23,11 @@ class Reader:
         self._order = "<" if data[1] else ">"
         self._offset = _PREFIX
 
+    @property
+    def offset(self) -> int:
+        """Where the last field ended."""
+        return self._offset
+
     def _unpack(self, code: str, size: int, count: int) -> tuple[Any, ...]:
         start = self._offset + (_PREFIX - self._offset) % size
         self._offset = start + size * count
