@@ -33,6 +33,8 @@ class State:
     velocity: Array  # world frame
     rotation: Array  # 3×3, body to world
     angular_velocity: Array  # body frame
+    position_trusted: bool  # without both, the controller stays level and descends
+    heading_trusted: bool
 
     def __init__(
         self,
@@ -41,12 +43,15 @@ class State:
         velocity: ArrayLike,
         rotation: ArrayLike,
         angular_velocity: ArrayLike,
+        position_trusted: bool = True,
+        heading_trusted: bool = True,
     ) -> None:
         self.time = float(time)
         self.position = _array("position", position)
         self.velocity = _array("velocity", velocity)
         self.rotation = _array("rotation", rotation, (3, 3))
         self.angular_velocity = _array("angular_velocity", angular_velocity)
+        self.position_trusted, self.heading_trusted = bool(position_trusted), bool(heading_trusted)
 
     def row(self) -> Array:
         """18 numbers: position, velocity, the rotation row by row, angular velocity."""

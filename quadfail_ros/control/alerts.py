@@ -12,6 +12,7 @@ from quadfail_ros.jit import kernel
 # The bit of each in the flags. Each rotor has its own, from WEAK_ROTOR on.
 RATES, TWIST, TAKE_OFF, LONG_DELAY, THRUST, INERTIA, MOTOR_LAG, WEAK_ROTOR = range(8)
 ALERTS = WEAK_ROTOR + 4
+DISTRUST = ALERTS  # two more bits, which say what the sample said
 
 BLIND_TURN = 0.68  # rad that a dead rotor may turn the body through before the others can answer
 UNDECLARED = 0.042  # s: 30 ms, with room for a gyro's filter and a lag that passes for delay
@@ -37,6 +38,11 @@ def _note(alerts: Alerts, alert: int, present: bool, rise: float, fall: float) -
             alerts.flags |= 1 << alert
         elif level == 0.0:
             alerts.flags &= ~(1 << alert)
+
+
+@kernel
+def note_distrust(alerts: Alerts, distrusts: int) -> None:
+    alerts.flags = alerts.flags & ~(3 << DISTRUST) | distrusts << DISTRUST
 
 
 @kernel

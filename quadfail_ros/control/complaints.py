@@ -31,9 +31,15 @@ def complaints(core: Core, flags: int) -> dict[str, str]:
         "take_off": raised(alerts.TAKE_OFF) and f"take-off aborted: {_why_aborted(core)}",
         "delay": raised(alerts.LONG_DELAY) and _long_delay(core),
         "airframe": figures and f"the airframe file looks wrong: {figures}",
+        "estimate": distrust(flags >> alerts.DISTRUST & 3),
         "weak_rotor": ", and ".join(weak),
     }
     return {key: sentence for key, sentence in sentences.items() if sentence}
+
+
+def distrust(mask: int) -> str:
+    what = ("", "position", "heading", "position and heading")[mask]
+    return what and f"the estimate's {what} cannot be trusted: the vehicle stays level, and lands"
 
 
 def _long_delay(core: Core) -> str:

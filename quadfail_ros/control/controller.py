@@ -13,6 +13,7 @@ from quadfail_ros.control.complaints import BAD_TWIST, complaints
 from quadfail_ros.control.configuration import SETTINGS, configure
 from quadfail_ros.control.core import Core, tick
 from quadfail_ros.control.faults import flyable, mask_of, rotors_of
+from quadfail_ros.control.modes import distrust_mask
 from quadfail_ros.control.parameters import PARAMETERS, chosen, resolve
 from quadfail_ros.errors import InputError
 from quadfail_ros.jit import allocate, dump, entry_point, fill, native, needs_compiling
@@ -20,6 +21,7 @@ from quadfail_ros.state import Array, Command, Mode, Reference, State
 
 _MODES = tuple(Mode)
 _NO_SAMPLE = np.zeros(18)
+_UNSAMPLED = -1  # in place of what a sample distrusts
 
 
 class FlightController:
@@ -42,7 +44,8 @@ class FlightController:
 
         If time has gone back and the state has jumped, forget all but the faults and the mode.
         """
-        command = self._tick(state.time, True, state.row(), reference)
+        distrusts = distrust_mask(state.position_trusted, state.heading_trusted)
+        command = self._tick(state.time, distrusts, state.row(), reference)
         self._has_state = True
         return command
 
@@ -50,7 +53,7 @@ class FlightController:
         """Tick with no new sample, on the predicted state."""
         if not self._has_state:
             raise InputError("there is no state to predict from: call step first")
-        return self._tick(float(time), False, _NO_SAMPLE, reference)
+        return self._tick(float(time), _UNSAMPLED, _NO_SAMPLE, reference)
 
     def follow(self, actuators: Sequence[float] | Array) -> None:
         """Say that these commands went to the motors, in place of those of the last tick.
@@ -82,12 +85,15 @@ class FlightController:
             )
         if self._core.screen.bad_twist:
             raise InputError(f"cannot take off: {BAD_TWIST}; mend that, and reset")
+        if self._core.flight.distrusts:
+            raise InputError("cannot take off: the estimate's position or heading is not trusted")
         self._core.flight.requested = int(Mode.TAKE_OFF)
 
     def land(self) -> None:
         """Descend where it is, and stop the motors on touchdown."""
         if self._next_mode() == Mode.GROUNDED:
             raise InputError("cannot land: already on the ground")
+        self._core.flight.resumes = False
         if flyable(self.airframe, mask_of(self.failed_rotors)):
             self._core.flight.requested = int(Mode.LANDING)
 
@@ -201,9 +207,9 @@ class FlightController:
         flight = self._core.flight
         return _MODES[flight.requested if flight.requested >= 0 else flight.mode]
 
-    def _tick(self, time: float, sampled: bool, state: Array, reference: Reference) -> Command:
+    def _tick(self, time: float, distrusts: int, state: Array, reference: Reference) -> Command:
         result = self._result.copy()
-        if not _tick(self.box, time, sampled, native(state), native(reference.row()), result):
+        if not _tick(self.box, time, distrusts, native(state), native(reference.row()), result):
             raise InputError("the time, state or reference holds a NaN or an absurdly large value")
         self._result = result
         return Command(
@@ -221,7 +227,7 @@ class FlightController:
 def _tick(
     box: list[Core],
     time: float,
-    sampled: bool,
+    distrusts: int,
     state: Sequence[float],
     reference: Sequence[float],
     result: Any,
@@ -234,7 +240,9 @@ def _tick(
         size += abs(value)
     if not size < 1e12:
         return False
-    tick(box[0], time, sampled, state, reference, result)
+    if distrusts != _UNSAMPLED:
+        box[0].flight.distrusts = distrusts
+    tick(box[0], time, distrusts != _UNSAMPLED, state, reference, result)
     return True
 
 
@@ -244,4 +252,4 @@ def warm_up(announce: Callable[[str], object] = print) -> None:
         announce("Compiling the controller. This takes about half a minute, and happens once.")
     refused = math.nan
     row = native(np.zeros(18))
-    _tick(allocate(Core), refused, True, row, row, np.zeros(layout.RESULT_SIZE))
+    _tick(allocate(Core), refused, 0, row, row, np.zeros(layout.RESULT_SIZE))

@@ -7,7 +7,7 @@ their compiled loop.
 from collections.abc import Sequence
 
 from quadfail_ros.control import observer as observing
-from quadfail_ros.control.alerts import review
+from quadfail_ros.control.alerts import note_distrust, review
 from quadfail_ros.control.detection import hush_detector
 from quadfail_ros.control.examination import count_examination
 from quadfail_ros.control.health import QUIET_AFTER_FAULT as QUIET_AFTER_FAULT
@@ -20,8 +20,10 @@ from quadfail_ros.control.modes import (
     FAILSAFE,
     GROUNDED,
     TAKE_OFF,
+    drifting,
     failsafe_target,
     guide,
+    heed_distrust,
     height_above_ground,
     touch_down,
 )
@@ -61,6 +63,7 @@ def _keep_time(core: Core, time: float, sampled: bool, sample: Motion) -> float:
 @kernel
 def _target(core: Core, motion: Motion, reference: Sequence[float], step: float) -> Target:
     flight = core.flight
+    heed_distrust(flight, motion, core.failed != 0)
     if flight.requested == TAKE_OFF:
         begin_lift_off(core.lift_off, motion)
         forget_vehicle(core.identifier)  # it may carry something else now
@@ -68,7 +71,8 @@ def _target(core: Core, motion: Motion, reference: Sequence[float], step: float)
     if core.clock - core.sample_time > LONGEST_GAP:
         flight.stopped_for = 0.0  # only a sample can show a touchdown
     reachable_spin = 0.8 * abs(core.robust.layout.spin[core.failed])
-    return guide(flight, motion, target_from(reference), reachable_spin, step)
+    target = guide(flight, motion, target_from(reference), reachable_spin, step)
+    return drifting(motion, target) if flight.distrusts else target
 
 
 @kernel
@@ -118,6 +122,7 @@ def tick(
     target = failsafe_target(flight, motion) if blind else _target(core, motion, reference, step)
 
     error, saturated = 0.0, False
+    core.robust.position.stays_level = flight.distrusts != 0
     if flight.mode != GROUNDED:
         error, saturated = steer(core, motion, target)
         if not command_rotors(core):  # hold the last commands, and start afresh
@@ -128,6 +133,7 @@ def tick(
         rest(health)
     aborted = core.lift_off.cause != FINE
     review(core.alerts, core.screen, core.identifier, core.failed, aborted, step)
+    note_distrust(core.alerts, flight.distrusts)
 
     for rotor in range(4):
         if flight.mode == GROUNDED:

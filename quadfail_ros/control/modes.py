@@ -41,6 +41,8 @@ class Flight:
     took_off_from: float
     climb_rate: float  # as measured: the observer's model has no ground, so it goes on sinking
     stopped_for: float
+    distrusts: int  # `distrust_mask` of the last sample
+    resumes: bool  # whether that alone is why it is landing
 
 
 @kernel
@@ -84,6 +86,28 @@ def mode_after_recovery(flight: Flight, still_failed: bool) -> int:
     if mode not in (SPIN_UP, HOLD, DESCENT):
         return flight.requested
     return flight.after_failure if still_failed or flight.after_failure == LANDING else FLYING
+
+
+@kernel
+def distrust_mask(position_trusted: bool, heading_trusted: bool) -> int:
+    return (0 if position_trusted else 1) | (0 if heading_trusted else 2)
+
+
+@kernel
+def heed_distrust(flight: Flight, motion: Motion, failed: bool) -> None:
+    """Land while the state cannot be steered by, and fly on if it can be again."""
+    mode = flight.requested if flight.requested >= 0 else flight.mode
+    if flight.distrusts:
+        flight.anchor[0], flight.anchor[1] = motion.position[0], motion.position[1]
+        flight.heading = math.atan2(motion.rotation[0][1], motion.rotation[0][0])
+        if flight.mode == GROUNDED:
+            flight.requested = -1
+        elif mode not in (LANDING, DESCENT):
+            flight.requested, flight.resumes = LANDING, mode != TAKE_OFF
+    elif flight.resumes:
+        if mode == LANDING and flight.stopped_for == 0.0:
+            flight.requested = flight.after_failure if failed else FLYING
+        flight.resumes = False
 
 
 @kernel
@@ -181,3 +205,11 @@ def failsafe_target(flight: Flight, predicted: Motion) -> Target:
     return Target(
         predicted.position, (x, y, -flight.landing_speed), still, still, still, heading, 0.0
     )
+
+
+@kernel
+def drifting(motion: Motion, target: Target) -> Target:
+    """The target's height, wherever the vehicle seems to be going."""
+    (x, y, _), (u, v, _), still = motion.position, motion.velocity, (0.0, 0.0, 0.0)
+    place, velocity = (x, y, target.position[2]), (u, v, target.velocity[2])
+    return Target(place, velocity, still, still, still, target.heading, 0.0)

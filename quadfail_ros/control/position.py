@@ -20,6 +20,7 @@ class PositionGains:
     position_damping: float
     max_speed: float
     max_acceleration: float
+    stays_level: bool  # a wrong heading would turn even what is fed forward against the vehicle
 
 
 @kernel
@@ -69,6 +70,8 @@ def wanted_thrust(
     up = clip(z + GRAVITY, LEAST_LIFT * GRAVITY, max(most, 1.1 * GRAVITY))
     spare = math.sqrt(max(most * most - up * up, (LEAST_SIDEWAYS * GRAVITY) ** 2))
     kept = min(min(spare, STEEPEST * up) / (math.hypot(x, y) + 1e-9), 1.0)
+    if gains.stays_level:
+        kept = 0.0
     return (
         (kept * x, kept * y, up),
         scale(kept, add_scaled(target.jerk, drag, target.acceleration)),
