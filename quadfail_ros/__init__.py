@@ -10,11 +10,26 @@ if TYPE_CHECKING:
     from quadfail_ros.airframe import Airframe
     from quadfail_ros.control.controller import FlightController
     from quadfail_ros.errors import InputError
+    from quadfail_ros.estimation.estimator import StateEstimator
     from quadfail_ros.state import Command, Mode, Reference, State
 
-__all__ = ["Airframe", "Command", "FlightController", "InputError", "Mode", "Reference", "State"]
+__all__ = [
+    "Airframe",
+    "Command",
+    "FlightController",
+    "InputError",
+    "Mode",
+    "Reference",
+    "State",
+    "StateEstimator",
+]
 
-_HOMES = {"Airframe": "airframe", "FlightController": "control.controller", "InputError": "errors"}
+_HOMES = {
+    "Airframe": "airframe",
+    "FlightController": "control.controller",
+    "InputError": "errors",
+    "StateEstimator": "estimation.estimator",
+}
 
 sys.meta_path.insert(0, OldNames)
 

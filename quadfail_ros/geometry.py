@@ -120,6 +120,25 @@ def turn(rotation: Matrix, angle: Vector) -> Matrix:
 
 
 @kernel
+def rotation_vector(start: Matrix, end: Matrix) -> Vector:
+    """log(end·startᵀ): the turn about the world's axes between two attitudes, of any size."""
+    x = apply(end, apply_transpose(start, (1.0, 0.0, 0.0)))
+    y = apply(end, apply_transpose(start, (0.0, 1.0, 0.0)))
+    z = apply(end, apply_transpose(start, UP))
+    axis = (0.5 * (y[2] - z[1]), 0.5 * (z[0] - x[2]), 0.5 * (x[1] - y[0]))
+    cosine = 0.5 * (x[0] + y[1] + z[2] - 1.0)
+    angle = math.atan2(norm(axis), cosine)
+    if cosine < -0.9:  # the sine is too small to point the way, but R + Rᵀ − 2·cos is along it
+        pick = (
+            (1.0, 0.0, 0.0) if x[0] >= max(y[1], z[2]) else (0.0, 1.0, 0.0) if y[1] >= z[2] else UP
+        )
+        along = add(apply((x, y, z), pick), apply_transpose((x, y, z), pick))
+        along = add_scaled(along, -2.0 * cosine, pick)
+        axis = scale(math.copysign(1.0, dot(along, axis)), along)
+    return scale(angle / norm(axis), axis) if angle > 1e-12 else axis
+
+
+@kernel
 def load(slot: Sequence[float], start: int = 0) -> Vector:
     """Read a vector from a record's field or a row of numbers."""
     return (slot[start], slot[start + 1], slot[start + 2])

@@ -21,7 +21,8 @@ import numpy as np
 from quadfail_ros.resources import cache_directory
 
 COMPILED = os.environ.get("NUMBA_DISABLE_JIT", "0") == "0" and find_spec("numba") is not None
-SOURCES = ("*.py", "control/**/*.py", "sim/*.py")  # all that compiled code may call or read
+# All that compiled code may call or read.
+SOURCES = ("*.py", "control/**/*.py", "estimation/*.py", "sim/*.py")
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Record = TypeVar("Record")

@@ -14,7 +14,15 @@ from quadfail_ros.moved import MOVED
 PACKAGE = CHECKOUT / "quadfail_ros"
 TOP = ""  # the vocabulary: the modules in no folder
 # Each folder may import itself and those in the rows above its own.
-LAYERS = [{TOP}, {"control"}, {"wire", "files"}, {"pilot"}, {"sim"}, {"nodes", "analysis"}, {"cli"}]
+LAYERS = [
+    {TOP},
+    {"control", "estimation"},
+    {"wire", "files"},
+    {"pilot"},
+    {"sim"},
+    {"nodes", "analysis"},
+    {"cli"},
+]
 # The package's face, and Airframe.from_yaml. Both import only when they are called.
 UPWARD = {("__init__.py", "control"), ("airframe.py", "files")}
 LINES = (RELEASED / "names.txt").read_text().splitlines()

@@ -1,0 +1,1 @@
+"""Raw sensors to a state, and a log to an airframe. Maths only."""

@@ -1,0 +1,35 @@
+"""Tell the Earth's field from a disturbed one, by its strength."""
+
+import math
+
+from quadfail_ros.estimation.aiding import Measurement
+from quadfail_ros.estimation.belief import Belief
+from quadfail_ros.geometry import apply, clip, load, load_matrix, norm
+from quadfail_ros.jit import kernel
+
+DISTURBED = 0.4  # the logarithm of a strength, over the usual one, that is not the Earth's
+LEAST_HORIZONTAL = 0.1  # of the strength; a steeper field gives no heading
+HABIT = 10.0  # s in which a new strength becomes the usual one
+
+
+class Compass:
+    declination: float  # a setting
+    offset: float  # rad to add to it, as measured rotations have shown
+    strength: float
+    readings: int
+    last_time: float
+
+
+@kernel
+def admits(compass: Compass, belief: Belief, measured: Measurement) -> bool:
+    field = apply(load_matrix(belief.rotation), load(measured.value))
+    strength = norm(field)
+    if math.hypot(field[0], field[1]) <= LEAST_HORIZONTAL * strength:
+        return False
+    compass.readings += 1
+    compass.strength = compass.strength or strength
+    change = math.log(strength / compass.strength)
+    gain = max(clip(measured.time - compass.last_time, 0.0, 1.0) / HABIT, 1.0 / compass.readings)
+    compass.strength *= math.exp(gain * clip(change, -1.0, 1.0))
+    compass.last_time = measured.time
+    return abs(change) < DISTURBED
