@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,12 +12,17 @@ from numpy.typing import NDArray
 from quadfail_ros.control import core as layout
 from quadfail_ros.control.controller import FlightController
 from quadfail_ros.control.core import Core, tick
+from quadfail_ros.control.modes import distrust_mask
 from quadfail_ros.errors import InputError
-from quadfail_ros.jit import allocate, entry_point, native, needs_compiling
+from quadfail_ros.estimation import timeline
+from quadfail_ros.estimation.estimator import StateEstimator
+from quadfail_ros.estimation.intake import read_state, take_state
+from quadfail_ros.jit import allocate, entry_point, kernel, native, needs_compiling
 from quadfail_ros.sim.contact import Contact
 from quadfail_ros.sim.drive import Drive, Wiring, deliver
 from quadfail_ros.sim.dynamics import Body, advance, expose, read_body
 from quadfail_ros.sim.environment import Environment, Outside, surround
+from quadfail_ros.sim.instruments import READINGS, Kit, feed, read, skew
 from quadfail_ros.sim.plant import BuiltinPlant, PlantSetup
 from quadfail_ros.sim.scenario import Event, Scenario
 from quadfail_ros.sim.sensors import STAMP, Gyro, Sensors, sense
@@ -25,6 +32,8 @@ from quadfail_ros.state import Array
 Rows = Sequence[list[float]]
 Parts = tuple[list[Core], list[Body], list[Gyro], list[Outside], list[Contact], list[Wiring], Rows]
 Inputs = tuple[Rows, Rows, Rows, Rows, Sequence[float]]
+# The raw sensors, the estimator, whether it is handed the first odometry, errors, and estimates.
+Raw = tuple[list[Kit], timeline.Parts, bool, Rows, Rows]
 
 
 def fly(scenario: Scenario, controller: FlightController | None = None) -> Trace:
@@ -49,8 +58,9 @@ def fly(scenario: Scenario, controller: FlightController | None = None) -> Trace
     )
     draws = (*sensors.draw_errors(ticks), environment.draw_kicks(ticks), drive.draw_delays(ticks))
     inputs: Any = tuple(map(native, (scenario.reference.rows(time), *draws)))
-    truth, results = native(np.empty((ticks, 22))), native(np.empty((ticks, layout.RESULT_SIZE)))
-    fixed = scenario.rate, sensors.delay_ticks, _scratch(), inputs, truth, results
+    truth, results = native(np.empty((ticks, 22))), native(np.zeros((ticks, layout.RESULT_SIZE)))
+    raw = _raw(scenario, sensors)
+    fixed = scenario.rate, sensors.delay_ticks, _scratch(), inputs, raw, truth, results
 
     def fly_between(start: int, stop: int) -> None:
         _fly(parts, start, stop, *fixed)
@@ -67,7 +77,24 @@ def fly(scenario: Scenario, controller: FlightController | None = None) -> Trace
         else:
             tell(controller, event)
     fly_between(start, ticks)
-    return _trace(time, np.asarray(truth), np.asarray(results))
+    trace = _trace(time, np.asarray(truth), np.asarray(results))
+    return replace(trace, estimate=np.asarray(raw[-1])) if scenario.sensors.imu else trace
+
+
+def _raw(scenario: Scenario, sensors: Sensors) -> Raw:
+    ticks, instruments = scenario.ticks if scenario.sensors.imu else 1, sensors.instruments
+    return (
+        instruments.box,
+        StateEstimator(**scenario.estimator_settings).parts if scenario.sensors.imu else _unused(),
+        not scenario.start.on_ground,
+        native(instruments.errors.draw(ticks)),
+        native(np.full((ticks, 18), np.nan)),
+    )
+
+
+@cache
+def _unused() -> timeline.Parts:
+    return StateEstimator().parts
 
 
 def tell(controller: FlightController, event: Event) -> None:
@@ -85,11 +112,12 @@ def warm_up(announce: Callable[[str], object] = print) -> None:
         announce("Compiling the flight loop. This takes about a minute, and happens once.")
     row, rows = native(np.empty(1)), native(np.empty((1, 1)))
     parts: Any = (*map(allocate, (Core, Body, Gyro, Outside, Contact, Wiring)), rows)
-    _fly(parts, 0, 0, 1.0, 0, _scratch(), (rows, rows, rows, rows, row), rows, rows)
+    raw = allocate(Kit), _unused(), True, rows, rows
+    _fly(parts, 0, 0, 1.0, 0, _scratch(), (rows, rows, rows, rows, row), raw, rows, rows)
 
 
 def _scratch() -> Rows:
-    return native(np.empty((3, 18)))
+    return native(np.zeros((4, READINGS)))
 
 
 def _trace(time: Array, truth: Array, results: Array) -> Trace:
@@ -116,6 +144,19 @@ def _trace(time: Array, truth: Array, results: Array) -> Trace:
     )
 
 
+@kernel
+def _estimate(
+    estimator: timeline.Parts, core: Core, sample: list[float], kept: list[float]
+) -> bool:
+    """Put the estimate in the sample's place, if there is one yet."""
+    own = estimator[0][0]
+    if own.ready:
+        read_state(estimator, sample)
+        read_state(estimator, kept)
+        core.flight.distrusts = distrust_mask(own.position_trusted, own.heading_trusted)
+    return own.ready
+
+
 @entry_point
 def _fly(
     parts: Parts,
@@ -125,18 +166,30 @@ def _fly(
     delay_ticks: int,
     scratch: Rows,
     inputs: Inputs,
+    raw: Raw,
     truth: Rows,
     results: Rows,
 ) -> None:
     controller, plant, gyro, outside, contacts, wiring, history = parts
     references, noise, glitches, kicks, delays = inputs
     core, body = controller[0], plant[0]
-    sample, surroundings, commands = scratch[0], scratch[1], scratch[2]
+    kit, estimator, handed, errors, estimates = raw
+    sample, surroundings, commands, readings = scratch[0], scratch[1], scratch[2], scratch[3]
     for index in range(start, stop):
         state, glitch = truth[index], glitches[index]
         read_body(body, state)
-        sense(gyro, truth[max(index - delay_ticks, 0)], noise[index], glitch, sample)
-        tick(core, index / rate + glitch[STAMP], True, sample, references[index], results[index])
+        seen, time, ready = truth[max(index - delay_ticks, 0)], index / rate + glitch[STAMP], True
+        if kit[0].fitted:
+            skew(kit[0], seen, errors[index], noise[index])
+        sense(gyro, seen, noise[index], glitch, sample)
+        if kit[0].fitted:
+            read(kit, truth, index, delay_ticks, errors[index], sample, readings)
+            feed(estimator, time, readings)
+            if handed and index == 0:
+                take_state(estimator, time, sample, True, True)
+            ready = _estimate(estimator, core, sample, estimates[index])
+        if ready:
+            tick(core, time, True, sample, references[index], results[index])
         surround(outside, contacts, index, state, kicks[index], surroundings)
         expose(body, surroundings)
         deliver(wiring, history, index, delays[index], core.actuators, commands)

@@ -18,6 +18,7 @@ CONTACT_HEIGHT = 0.05  # m of the centre above the ground, within which a foot m
 
 # In these modes the controller's target follows the vehicle, so it says nothing about error.
 _UNGUIDED = (Mode.DESCENT, Mode.FAILSAFE)
+_ESTIMATED = ("position", "tilt", "heading")
 _FALLEN = 0.4  # m below a landing's target, which is then about to be dragged down after it
 
 
@@ -37,6 +38,15 @@ def figures_of(scenario: Scenario) -> Figures:
             return score(scenario, fly(scenario))
     except ArithmeticError:
         return dict.fromkeys(FIGURES) | {"completed": False, "recovered": False}
+
+
+def estimate_errors(trace: Trace) -> Array:
+    """(n, 3): the estimate's error in position, in tilt, and in heading, which has a sign."""
+    assert trace.estimate is not None
+    turn = trace.estimate[:, 6:15].reshape(-1, 3, 3) @ trace.rotation.transpose(0, 2, 1)
+    tilt = np.arctan2(np.hypot(turn[:, 0, 2], turn[:, 1, 2]), turn[:, 2, 2])
+    heading = np.arctan2(turn[:, 1, 0] - turn[:, 0, 1], turn[:, 0, 0] + turn[:, 1, 1])
+    return np.column_stack((_norms(trace.estimate[:, :3] - trace.position), tilt, heading))
 
 
 class Scorer:
@@ -60,6 +70,7 @@ class Scorer:
         self._failure_height: float | None = None
         self._peaks: dict[str, float] = {}
         self._recent = np.empty((0, 3))  # time, error and spin, of the last STEADY_WINDOW
+        self._misses = np.empty((0, 4))  # time and `estimate_errors`, of the same
         self._last: Trace | None = None  # the last tick
         self._last_target: Array | None = None
         self._ordered = self._lowest_ordered = 0.0  # changes of height since the failure
@@ -81,6 +92,13 @@ class Scorer:
         error = _norms(offset)
         recent = np.concatenate((self._recent, np.column_stack((trace.time, error, spin))))
         self._recent = recent[recent[:, 0] > trace.time[-1] - STEADY_WINDOW + INSTANT]
+        if trace.estimate is not None:
+            since = trace.time[-1] - STEADY_WINDOW + INSTANT
+            last = _rows(trace, slice(int(np.argmax(trace.time > since)), None))
+            misses = np.concatenate(
+                (self._misses, np.column_stack((last.time, estimate_errors(last))))
+            )
+            self._misses = misses[(misses[:, 0] > since) & ~np.isnan(misses[:, 1])]
         self._watch_peaks(trace, error)
         if self._rotors:
             self._rotors.add(trace)
@@ -109,6 +127,11 @@ class Scorer:
             figures["recovered"] = completed and steady < RECOVERED_ERROR and (flying or landed)
         if on_its_feet and scenario is None:  # with no ground on record, it may have landed
             figures["recovered"] = None
+        if len(self._misses):
+            worst = np.abs(self._misses[:, 1:]).max(axis=0).tolist()
+            figures |= {
+                f"{name}_estimate_error": each for name, each in zip(_ESTIMATED, worst, strict=True)
+            }
         figures["steady_spin"] = float(self._recent[:, 2].mean())
         figures["final_yaw_rate"] = float(last.angular_velocity[0, 2])
         figures["upright"] = not self._diverged and self._peaks["peak_tilt"] < math.pi / 2

@@ -11,6 +11,7 @@ from transforms3d.euler import euler2mat
 from quadfail_ros.airframe import Airframe, Rotor, Triple, tensor
 from quadfail_ros.control.parameters import DEFAULT_RATE
 from quadfail_ros.references import Trajectory
+from quadfail_ros.sim.instrument_models import BarometerModel, FixModel, ImuModel, MagnetometerModel
 from quadfail_ros.state import State
 
 AngularTwist = Literal["body", "zero", "world", "frd"]
@@ -149,6 +150,10 @@ class SensorModel:
     vibration_frequency: float = 80.0  # Hz
     angular_twist: AngularTwist = "body"  # all but body are mistakes
     glitches: tuple[Glitch, ...] = ()
+    imu: ImuModel | None = None  # with one, the vehicle flies on the estimator, and not on odometry
+    magnetometer: MagnetometerModel | None = None
+    barometer: BarometerModel | None = None
+    fixes: FixModel | None = None
 
 
 REALISTIC_SENSORS = SensorModel(
@@ -194,6 +199,7 @@ class Scenario:
     duration: float  # s
     seed: int = 0  # of the sensor noise, the gusts and the jitter
     controller: Mapping[str, Any] = field(default_factory=dict)  # parameters, `law` among them
+    estimator: Mapping[str, Any] = field(default_factory=dict)  # keywords of `StateEstimator`
     start: Start
     reference: Trajectory
     failures: tuple[Failure, ...] = ()
@@ -218,6 +224,12 @@ class Scenario:
     def parameters(self) -> dict[str, Any]:
         """The controller's parameters: those given, and those that the start implies."""
         return {"start_on_ground": self.start.on_ground, **self.controller}
+
+    @property
+    def estimator_settings(self) -> dict[str, Any]:
+        """Those given. Otherwise the estimator is told truly where its sensors are."""
+        fitted = {"imu_position": self.sensors.imu, "fix_position": self.sensors.fixes}
+        return {**{key: each.position for key, each in fitted.items() if each}, **self.estimator}
 
     def within(self, section: str, **changes: Any) -> "Scenario":
         """With some values of a section, such as `world`, changed."""

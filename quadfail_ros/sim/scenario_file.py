@@ -31,6 +31,7 @@ from quadfail_ros.files.writer import (
 )
 from quadfail_ros.references import Trajectory
 from quadfail_ros.sim.criteria import parse_criteria
+from quadfail_ros.sim.instruments_file import parse_estimator
 from quadfail_ros.sim.knocks_file import DURATION, TIME, knock_to_mapping, parse_knock, rotor_number
 from quadfail_ros.sim.scenario import (
     Actuation,
@@ -45,7 +46,7 @@ from quadfail_ros.sim.sensors_file import parse_sensors, sensors_to_mapping, spe
 
 _REQUIRED = ("airframe", "duration", "reference")
 _SECTIONS = (
-    "controller", "start", "failures", "requests", "knocks",
+    "controller", "estimator", "start", "failures", "requests", "knocks",
     "world", "sensors", "actuation", "model_error",
 )  # fmt: skip
 _OPTIONAL = ("name", "description", "seed", *_SECTIONS, "criteria")
@@ -127,6 +128,7 @@ def parse_scenario(data: Any, source: str = "scenario", default_name: str = "sce
         duration=duration,
         seed=section("seed", 0).integer(minimum=0),
         controller=parse_parameters(section("controller", {}), airframe),
+        estimator=parse_estimator(section("estimator", {})),
         start=start,
         reference=reference,
         failures=tuple(_failure(item) for item in section("failures", []).items()),
@@ -151,6 +153,7 @@ def scenario_to_mapping(scenario: Scenario) -> dict[str, Any]:
         "duration": scenario.duration,
         "seed": scenario.seed,
         "controller": dict(scenario.controller),
+        "estimator": dict(scenario.estimator),
         "start": record_to_mapping(scenario.start),
         "reference": reference_to_mapping(scenario.reference),
         "failures": [_failure_to_mapping(failure) for failure in scenario.failures],
@@ -163,7 +166,7 @@ def scenario_to_mapping(scenario: Scenario) -> dict[str, Any]:
         "criteria": dict(scenario.criteria),
         "airframe": airframe_to_mapping(scenario.airframe),
     }
-    for key in ("knocks", "actuation"):  # left out where unused, so that older releases read it
+    for key in ("estimator", "knocks", "actuation"):  # left out where unused, for older releases
         if not mapping[key]:
             del mapping[key]
     return plain(mapping)
@@ -310,6 +313,8 @@ def _check_consistency(scenario: Scenario, entries: Mapping[str, Field]) -> None
         _check_times(scenario, getattr(scenario, key), entries.get(key))
     if scenario.sensors.glitches:
         _check_times(scenario, scenario.sensors.glitches, entries["sensors"].entries()["glitches"])
+    if scenario.estimator and not scenario.sensors.imu:
+        raise entries["estimator"].error("has nothing to run on", "Add sensors.imu.")
     start, world = scenario.start, scenario.world
     if start.on_ground and not world.ground:
         raise entries["world"].entries()["ground"].error("must be true for a start on the ground")

@@ -9,6 +9,7 @@ import numpy as np
 
 from quadfail_ros.geometry import ZERO, apply, clip, load, load_matrix, store, store_matrix, turn
 from quadfail_ros.jit import Slot3, allocate, entry_point, kernel, native
+from quadfail_ros.sim.instruments import Instruments, Readings
 from quadfail_ros.sim.scenario import ANGULAR_TWISTS, SensorModel, first_tick
 from quadfail_ros.sim.streams import Stream, generator
 from quadfail_ros.state import Array, State
@@ -36,6 +37,8 @@ class Sensors:
         self.delay_ticks = round(model.delay * rate)
         self.gyro_range = float(model.gyro_range or math.inf)
         self.stamp_error = 0.0  # s, of the last sample
+        self.instruments = Instruments(model, rate, seed)
+        self.readings: Readings | None = None
         self._model, self._rate, self._tick = model, rate, 0
         self._sigma = np.repeat(
             (model.position_noise, model.velocity_noise, model.attitude_noise, model.gyro_noise), 3
@@ -76,11 +79,18 @@ class Sensors:
         return noise, glitches
 
     def measure(self, truth: State) -> State:
-        """The sample for the tick at `truth.time`, with the time that it is stamped with."""
+        """The sample for the tick at `truth.time`, with the time that it is stamped with.
+
+        Where there are raw sensors, it also leaves their `readings`.
+        """
         self._recent.append(truth.row())
         (noise,), (glitch,) = self.draw_errors(1)
         sample = native(np.empty(18))
+        if self._model.imu:
+            self.instruments.skew(self._recent[0], noise)
         _sense(self.box, native(self._recent[0]), native(noise), native(glitch), sample)
+        if self._model.imu:
+            self.readings = self.instruments.measure(sample)
         self.stamp_error = glitch.item(STAMP)
         return State.from_row(truth.time + self.stamp_error, sample)
 

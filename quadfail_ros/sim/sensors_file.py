@@ -6,6 +6,7 @@ from typing import Any
 
 from quadfail_ros.files.field import Field, Node, number, within
 from quadfail_ros.files.writer import changed_fields, extended_record
+from quadfail_ros.sim.instruments_file import READERS, instrument_to_mapping
 from quadfail_ros.sim.knocks_file import TIME
 from quadfail_ros.sim.scenario import (
     ANGULAR_TWISTS,
@@ -49,7 +50,10 @@ def parse_sensors(field: Field) -> SensorModel:
         "angular_twist": lambda twist: twist.choice(ANGULAR_TWISTS),
         "glitches": lambda glitches: tuple(map(_glitch, glitches.items())),
     }
-    model = SensorModel(**field.record({}, readers))
+    model = SensorModel(**field.record({}, readers | READERS))
+    for key in READERS:
+        if getattr(model, key) and not model.imu:
+            raise field.entries()[key].error("is read by the estimator, which needs an imu too")
     if model.gyro_wraps and model.gyro_range is None:
         raise field.entries()["gyro_wraps"].error("needs a gyro_range to wrap at")
     return model
@@ -58,6 +62,8 @@ def parse_sensors(field: Field) -> SensorModel:
 def sensors_to_mapping(model: SensorModel) -> dict[str, Any]:
     """Plain data from which `parse_sensors` gives the same model."""
     mapping = extended_record(model, after="gyro_range")
+    for key in READERS.keys() & mapping.keys():
+        mapping[key] = instrument_to_mapping(getattr(model, key))
     if model.glitches:
         mapping["glitches"] = [
             {**changed_fields(glitch), "samples": glitch.samples or _ALL}

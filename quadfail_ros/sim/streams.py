@@ -11,6 +11,7 @@ class Stream(IntEnum):
     GUSTS = 1
     JITTER = 2
     VIBRATION = 3
+    INSTRUMENTS = 4
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:

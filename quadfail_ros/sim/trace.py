@@ -27,3 +27,4 @@ class Trace:
     health: Array | None = None  # (n, 4), each rotor's share of its expected thrust
     delay: Array | None = None  # s, the loop's delay as the controller has measured it
     warnings: NDArray[np.int64] | None = None  # `FlightController.warning_flags`
+    estimate: Array | None = None  # (n, 18), the estimator's `State.row()`; NaN until aligned
