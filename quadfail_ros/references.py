@@ -89,6 +89,37 @@ class FigureEight(Trajectory):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Wave:
+    """The amplitudes of one sine."""
+
+    period: float  # s
+    position: Triple = (0.0, 0.0, 0.0)  # m
+    heading: float = 0.0  # rad
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sway(Trajectory):
+    """center + a sum of sines, in position and in heading."""
+
+    center: Triple
+    waves: tuple[Wave, ...]
+
+    def derivatives(self, times: Array) -> Array:
+        derivatives = _resting_at(self.center, times)
+        for wave in self.waves:
+            derivatives += (
+                _sine(1.0, 2 * np.pi / wave.period, 0.0, times)[..., None] * wave.position
+            )
+        return derivatives
+
+    def rows(self, times: Array) -> Array:
+        rows = super().rows(times)
+        for wave in self.waves:
+            rows[:, 15:] += _sine(wave.heading, 2 * np.pi / wave.period, 0.0, times)[:, :2]
+        return rows
+
+
+@dataclass(frozen=True, kw_only=True)
 class Waypoints(Trajectory):
     """The minimum-snap path through two or more points, at rest before and after them."""
 

@@ -1,14 +1,16 @@
 import numpy as np
 import pytest
 
-from quadfail_ros.references import Circle, FigureEight, Hover, Waypoints
+from quadfail_ros.references import Circle, FigureEight, Hover, Sway, Wave, Waypoints
 
 ROUTE = Waypoints(times=(1, 3, 4, 7), positions=((0, 0, 1), (2, 1, 2), (2, 3, 2), (-1, 0, 1)))
 CIRCLE = Circle(center=(0, 0, 10), radius=2, speed=4)
 EIGHT = FigureEight(center=(1, 2, 3), length=4, width=2, period=8)
+WAVES = Wave(period=4, position=(2, 0, 0), heading=0.5), Wave(period=2, position=(0, 1, 0.1))
+SWAY = Sway(center=(1, 2, 3), waves=WAVES, heading=1)
 
 
-@pytest.mark.parametrize("path", [Hover(position=(1, 2, 3)), CIRCLE, EIGHT, ROUTE])
+@pytest.mark.parametrize("path", [Hover(position=(1, 2, 3)), CIRCLE, EIGHT, SWAY, ROUTE])
 def test_each_derivative_is_the_slope_of_the_one_before(path):
     times, step = np.random.default_rng(0).uniform(0, 8, 50), 1e-5
     slopes = (path.derivatives(times + step) - path.derivatives(times - step)) / (2 * step)
@@ -35,3 +37,9 @@ def test_waypoints_are_met_on_time_and_the_ends_are_at_rest():
 def test_the_heading_turns_at_its_rate():
     reference = Hover(position=(0, 0, 0), heading=1, heading_rate=0.5).at(2)
     assert (reference.heading, reference.heading_rate) == (2, 0.5)
+
+
+def test_a_sway_adds_its_waves_to_the_centre_and_the_heading():
+    assert SWAY.at(0.5).position == pytest.approx([1 + 2**0.5, 3, 3.1])
+    assert (SWAY.at(1).heading, SWAY.at(1).heading_rate) == pytest.approx((1.5, 0))
+    assert SWAY.at(0).heading_rate == pytest.approx(0.5 * np.pi / 2)

@@ -5,12 +5,14 @@ from typing import Any
 from quadfail_ros.files.field import Field, Readers, number, vector
 from quadfail_ros.files.limits import MAX_FLIGHT_SECONDS
 from quadfail_ros.files.writer import record_to_mapping
-from quadfail_ros.references import Circle, FigureEight, Hover, Trajectory, Waypoints
+from quadfail_ros.references import Circle, FigureEight, Hover, Sway, Trajectory, Wave, Waypoints
 
 POSITION = vector(minimum=-1e6, maximum=1e6)
 
 _SIZE = number(above=0.0, minimum=1e-3, maximum=1e5)
 _RATE = number(minimum=-200.0, maximum=200.0)
+_PERIOD = number(minimum=0.1)
+_HEADING = number(minimum=-7.0, maximum=7.0)
 _SHORTEST_LEG = 0.01  # s between waypoints
 
 
@@ -28,20 +30,26 @@ def _points(field: Field) -> list[dict[str, Any]]:
     return points
 
 
+def _waves(field: Field) -> tuple[Wave, ...]:
+    amplitudes = {"position": POSITION, "heading": _HEADING}
+    return tuple(Wave(**item.record({"period": _PERIOD}, amplitudes)) for item in field.items())
+
+
 _TYPES: dict[str, tuple[type[Trajectory], Readers]] = {
     "hover": (Hover, {"position": POSITION}),
     "circle": (Circle, {"center": POSITION, "radius": _SIZE, "speed": _RATE}),
     "figure_eight": (
         FigureEight,
-        {"center": POSITION, "length": _SIZE, "width": _SIZE, "period": number(minimum=0.1)},
+        {"center": POSITION, "length": _SIZE, "width": _SIZE, "period": _PERIOD},
     ),
+    "sway": (Sway, {"center": POSITION, "waves": _waves}),
     "waypoints": (Waypoints, {"points": _points}),
 }
 
 
 def parse_reference(field: Field) -> Trajectory:
     """Read a mapping whose ``type`` says which other keys it has."""
-    headings = {"heading": number(minimum=-7.0, maximum=7.0), "heading_rate": _RATE}
+    headings = {"heading": _HEADING, "heading_rate": _RATE}
     if "type" not in field.entries():
         field.mapping(["type"], [*headings, *(key for _, keys in _TYPES.values() for key in keys)])
     kind, readers = _TYPES[field.entries()["type"].choice(_TYPES)]
