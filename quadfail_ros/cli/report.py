@@ -1,13 +1,11 @@
 """Make the HTML report of a recorded flight, or of two laid over each other."""
 
 import argparse
-import itertools
 import os
 from pathlib import Path
 
 from quadfail_ros.cli.options import add_bag_arguments, topic_choice
-from quadfail_ros.errors import InputError
-from quadfail_ros.files.outputs import new_output_folder
+from quadfail_ros.files.outputs import new_output_folder, unused_name, write_new
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
     flights = [read_flight(bag, hints) for bag in bags]
     if args.out is None or args.out.suffix.lower() in (".html", ".htm"):
         report = args.out or _beside(flights[0].path)
-        _write_new(report, render(*flights))
+        write_new(report, render(*flights))
     else:
         save_report(new_output_folder(args.out, "report"), *flights)
         report = args.out / "report.html"
@@ -66,16 +64,4 @@ def _beside(bag: Path) -> Path:
     """An unused name next to the bag, or here if nothing can be written there."""
     bag = bag.resolve() if bag.name in ("", "..") else bag
     folder = bag.parent if os.access(bag.parent, os.W_OK) else Path()
-    numbers = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
-    names = (folder / f"{bag.name}-report{number}.html" for number in numbers)
-    return next(name for name in names if not name.exists())
-
-
-def _write_new(path: Path, text: str) -> None:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("x", encoding="utf-8", errors="replace") as file:
-            file.write(text)
-    except OSError as error:
-        reason = "already exists; choose another name" if path.exists() else error.strerror
-        raise InputError(f"{path}: {reason}") from None
+    return unused_name(folder / f"{bag.name}-report.html")
