@@ -46,6 +46,7 @@ class Executive:
         self._offset = 0  # of the stamps from the flight's own time, which all else here is in
         self._origin = 0  # when the scenario's time is 0
         self._sample: Sample | None = None
+        self.trust = (True, True)  # in the odometry's position, and in its heading
         self._needs_sample = True
         self._mark: dict[str, Any] | None = None
         self._since_mark: list[tuple[str, Any]] = []
@@ -100,6 +101,8 @@ class Executive:
                 self.parameters = self.controller.parameters
             case "course":
                 self._setpoints.follow(value)
+            case "trust":  # from the next sample on
+                self.trust = bool(value[0]), bool(value[1])
             case "clock_jump":  # and the flight goes on
                 self._offset += int(value["by"])
             case "time_jump":  # a new flight
@@ -139,6 +142,7 @@ class Executive:
             return self.controller.coast(time, reference)
         self._needs_sample = False
         state = state_from_numbers(sample.numbers, time, self.parameters["twist_frame"])
+        state.position_trusted, state.heading_trusted = self.trust
         if stamp != sample.stamp:
             _carry_forward(state, (stamp - sample.stamp) / NANOSECONDS)
         return self.controller.step(state, reference)
@@ -195,6 +199,7 @@ class Executive:
             "origin": self._origin,
             "sample": self._sample,
             "needs_sample": self._needs_sample,
+            "trust": self.trust,
         }
 
     def _recall(self, memory: Mapping[str, Any]) -> None:
@@ -203,6 +208,7 @@ class Executive:
         self.announced, self.stopped = set(memory["announced"]), memory.get("stopped", False)
         self._origin, self._needs_sample = memory["origin"], memory["needs_sample"]
         self._sample = memory["sample"] and Sample(*memory["sample"])
+        self.trust = tuple(memory.get("trust", (True, True)))
 
 
 def _carry_forward(state: State, age: float) -> None:

@@ -8,6 +8,12 @@ AIRBORNE_SPIN = 5.0  # rad/s
 AIRBORNE_HEIGHT = 0.3  # m
 PARKED_HEIGHT = 0.1  # m from where the ground is known to be
 PARKED_SPEED = 0.5  # m/s
+ALIGNMENT = 2_100_000_000  # ns of rest, within which the estimator gives its first sample
+
+
+def has_just_aligned(odometry: Odometry) -> bool:
+    """Whether a scenario's estimate may be its first, whose height GNSS can put metres up."""
+    return odometry.stamp < ALIGNMENT and math.hypot(*odometry.linear) < 2.0 * PARKED_SPEED
 
 
 def is_airborne(odometry: Odometry, ground: float, *, joined: bool, was_flying: bool) -> bool:

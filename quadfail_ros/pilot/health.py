@@ -1,7 +1,7 @@
-"""What the controller tells people: its log, and its entry in /diagnostics."""
+"""What a node tells people: its log, and its entry in /diagnostics."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from quadfail_ros.control.controller import FlightController
 from quadfail_ros.state import Command
@@ -16,19 +16,15 @@ WARNING_KEY = "warning."  # begins the name of each of the controller's warnings
 MOST_WARNINGS = 16  # at once, so that a flood of bad input cannot fill the log
 
 
-class Health:
-    """Keeps the standing problems, the recent warnings and the counts."""
+class Problems:
+    """Keeps the standing problems and the recent warnings."""
 
     def __init__(self, name: str, log: Log) -> None:
         self.log = log
         self.has_news = True  # whether the status should go out without delay
-        self.dropped_samples = self.refused_inputs = self.time_jumps = 0
         self._name = name
         self._problems: dict[str, tuple[int, str]] = {}
         self._warnings: dict[str, float] = {}  # when each ends
-        self._advised: Mapping[str, str] = {}  # the controller's warnings, as they appeared
-        self._ticks = self._samples = self._saturated = self._span = 0
-        self._rates = {"loop_rate": "0.0", "odometry_rate": "0.0", "saturation": "0.000"}
 
     def set(self, key: str, level: int, text: str | None) -> None:
         """Raise a problem that stands until it is set to None."""
@@ -49,6 +45,35 @@ class Health:
             self.has_news = True
             self.log(WARN, text)
 
+    def listed(self, advice: Iterable[str]) -> list[tuple[int, str]]:
+        """The level and text of each problem, worst first. `advice` is further warnings."""
+        self._expire()
+        warnings = ((WARN, text) for text in (*advice, *self._warnings))
+        return sorted([*self._problems.values(), *warnings], key=lambda problem: -problem[0])
+
+    def summed_up(
+        self, advice: Iterable[str], otherwise: str, hardware: str, values: Mapping[str, str]
+    ) -> Status:
+        """A status that lists all problems, worst first, or with none says `otherwise`."""
+        problems = self.listed(advice)
+        message = "; ".join(text for _, text in problems) or otherwise
+        return Status(problems[0][0] if problems else OK, self._name, message, hardware, values)
+
+    def _expire(self) -> None:
+        now = time.monotonic()
+        self._warnings = {text: end for text, end in self._warnings.items() if end > now}
+
+
+class Health(Problems):
+    """The controller's problems, with its counts."""
+
+    def __init__(self, name: str, log: Log) -> None:
+        super().__init__(name, log)
+        self.dropped_samples = self.refused_inputs = self.time_jumps = 0
+        self._advised: Mapping[str, str] = {}  # the controller's warnings, as they appeared
+        self._ticks = self._samples = self._saturated = self._span = 0
+        self._rates = {"loop_rate": "0.0", "odometry_rate": "0.0", "saturation": "0.000"}
+
     def advise(self, warnings: Mapping[str, str]) -> None:
         """Take note of the controller's own warnings. Each is logged once, when it appears."""
         for key, text in warnings.items():
@@ -63,9 +88,14 @@ class Health:
         self._saturated += command.saturated
         self._span += step
 
-    def status(self, controller: FlightController, spin: float, periodic: bool) -> Status:
+    def status(
+        self,
+        controller: FlightController,
+        spin: float,
+        periodic: bool,
+        trust: tuple[bool, bool] = (True, True),
+    ) -> Status:
         """The rates are those between the last two `periodic` calls, in the odometry's time."""
-        self._expire()
         self.has_news = False
         if periodic:
             seconds = max(self._span, 1) / NANOSECONDS
@@ -79,9 +109,6 @@ class Health:
         advice, suspects = controller.warnings, controller.suspected_rotors
         # A suspicion may come and go with every knock, so the log is spared it.
         doubts = [f"rotor {rotor} is suspected" for rotor in suspects]
-        warnings = (*doubts, *advice.values(), *self._warnings)
-        problems = [*self._problems.values(), *((WARN, text) for text in warnings)]
-        problems.sort(key=lambda problem: -problem[0])
         values = {
             "mode": mode,
             "law": controller.law,
@@ -91,16 +118,12 @@ class Health:
             "rotor_health": " ".join(f"{share:.2f}" for share in controller.rotor_health),
             "loop_delay": f"{controller.loop_delay:.4f}",
             **self._rates,
+            "position_trusted": str(trust[0]).lower(),
+            "heading_trusted": str(trust[1]).lower(),
             "spin": f"{spin:.2f}",
             "dropped_samples": str(self.dropped_samples),
             "refused_inputs": str(self.refused_inputs),
             "time_jumps": str(self.time_jumps),
             **{WARNING_KEY + key: text for key, text in advice.items()},
         }
-        message = "; ".join(text for _, text in problems) or mode
-        level = problems[0][0] if problems else OK
-        return Status(level, self._name, message, controller.airframe.name, values)
-
-    def _expire(self) -> None:
-        now = time.monotonic()
-        self._warnings = {text: end for text, end in self._warnings.items() if end > now}
+        return self.summed_up([*doubts, *advice.values()], mode, controller.airframe.name, values)

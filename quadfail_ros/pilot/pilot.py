@@ -40,7 +40,8 @@ class Pilot:
 
     `publish(topic, data)` is given every message that goes out, each tick's command first. If the
     first stamp is within `duration` seconds of 0, the pilot has joined a scenario that is under
-    way; otherwise the reference's time starts with the first sample.
+    way; otherwise the reference's time starts with the first sample. In a scenario that is
+    `estimated`, odometry begins only when the estimator has aligned.
     """
 
     def __init__(
@@ -52,6 +53,7 @@ class Pilot:
         log: Log,
         reference: Trajectory | None = None,
         duration: float = 0.0,
+        estimated: bool = False,
         name: str = "controller_node",
     ) -> None:
         self.executive = Executive(airframe, parameters, reference)
@@ -60,7 +62,7 @@ class Pilot:
         self.last_tick: int | None = None  # its stamp
         self.leader: Leader | None = None
         self.frame = ""  # the odometry's
-        self._publish, self._duration = publish, duration
+        self._publish, self._duration, self._estimated = publish, duration, estimated
         self._controller = self.executive.controller
         self._variable_pitch = airframe.variable_pitch
         self._rate = self.parameters["rate"]
@@ -125,6 +127,9 @@ class Pilot:
         while schedule.was_missed():
             self._tick(schedule)
         self._sample = sample
+        if odometry.trust != self.executive.trust:
+            self._apply("trust", odometry.trust)
+            self.health.has_news = True
         command = self._tick(schedule, triggered=True) if schedule.is_triggered() else None
         if schedule.offset:
             sample = sample._replace(stamp=stamp - schedule.offset)
@@ -206,7 +211,7 @@ class Pilot:
 
     def publish_status(self, stamp: int, periodic: bool = True) -> None:
         """Ticks do this by themselves. Call it while there are none."""
-        status = self.health.status(self._controller, self._spin, periodic)
+        status = self.health.status(self._controller, self._spin, periodic, self.executive.trust)
         self._publish(topics.DIAGNOSTICS, messages.encode_diagnostics(stamp, [status]))
 
     def flush(self) -> None:
@@ -246,7 +251,7 @@ class Pilot:
             for rotor in sorted(self._fresh_faults):
                 self.report_fault(rotor)
         origin = self.origin(stamp)
-        joined = origin != stamp
+        joined = origin != stamp and not (self._estimated and ground.has_just_aligned(odometry))
         airborne = False
         if self.parameters["start_on_ground"] and not self.executive.stopped:
             level = self.parameters["ground_height"] if self._ground is None else self._ground

@@ -166,6 +166,14 @@ def decode_odometry(reader: Reader) -> Odometry:
     )
 
 
+@decoder
+def decode_variances(reader: Reader) -> tuple[Numbers, Numbers]:
+    """The diagonals of an Odometry's two covariances."""
+    reader.time(), reader.string(), reader.string()
+    values = reader.doubles(7 + 36 + 6 + 36)
+    return values[7:43:7], values[49::7]
+
+
 def encode_rotor_commands(stamp: int, actuators: Sequence[float], variable_pitch: bool) -> bytes:
     """sensor_msgs/JointState: blade pitches go in `position`, and rotor speeds in `velocity`."""
     return _rotor_commands_layout(variable_pitch)(stamp, actuators)
@@ -264,9 +272,11 @@ def odometry_from_state(
         frame,
         child_frame,
         tuple(state.position.tolist()),
-        _quaternion(state.rotation.tolist()),
+        quaternion_of(state.rotation.tolist()),
         tuple((state.velocity @ state.rotation).tolist()),
         tuple(state.angular_velocity.tolist()),
+        state.position_trusted,
+        state.heading_trusted,
     )
 
 
@@ -293,7 +303,7 @@ def _product(rows: Iterable[Numbers], vector: Numbers) -> Numbers:
     return tuple([a * x + b * y + c * z for a, b, c in rows])
 
 
-def _quaternion(rotation: Sequence[Sequence[float]]) -> Numbers:
+def quaternion_of(rotation: Sequence[Sequence[float]]) -> Numbers:
     """Shepperd's method: transforms3d solves an eigenproblem, too slow for every tick."""
     (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = rotation
     # Each row is the quaternion times one of its own components. The largest is the most exact.

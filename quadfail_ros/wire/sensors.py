@@ -3,10 +3,13 @@
 A sigma is three standard deviations, or None where the sender does not know its covariance.
 """
 
+import json
 import math
+import zlib
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from quadfail_ros.errors import InputError
 from quadfail_ros.wire import topics
 from quadfail_ros.wire.cdr import Reader, Writer
 from quadfail_ros.wire.messages import (
@@ -81,6 +84,14 @@ class Start(NamedTuple):
         return self.odometry.stamp
 
 
+class Settings(NamedTuple):
+    """The estimator's parameters after the IMU sample with this stamp, as JSON in a String."""
+
+    stamp: int
+    lockstep: bool  # whether a simulator was waiting for it
+    parameters: dict[str, Any]
+
+
 Aid = MagneticField | Pressure | Fix | Gnss | Start
 
 
@@ -134,6 +145,15 @@ def decode_pose_with_covariance(reader: Reader) -> Fix:
     return _pose(_stamp(reader), reader)
 
 
+def encode_odometry_fix(fix: Fix) -> bytes:
+    """Its velocity must be in the body frame."""
+    writer = Writer().header(fix.stamp, WORLD_FRAME).string(BODY_FRAME)
+    writer.doubles(*(fix.position or _ZERO), *(fix.orientation or (0.0, *_ZERO)))
+    writer.doubles(*_covariance(fix.position_sigma, fix.rotation_sigma))
+    writer.doubles(*(fix.velocity or _ZERO), *_ZERO, *_covariance(fix.velocity_sigma, None))
+    return bytes(writer)
+
+
 @decoder
 def decode_odometry_fix(reader: Reader) -> Fix:
     """A twist that was left blank, covariance and all, is no measurement."""
@@ -177,6 +197,19 @@ def decode_velocity_with_covariance(reader: Reader) -> Fix:
     return Fix(stamp, None, twist[:3], velocity_sigma=_sigma(variances[:3]))
 
 
+def encode_settings(settings: Settings) -> bytes:
+    return bytes(Writer().string(json.dumps(settings._asdict())))
+
+
+@decoder
+def decode_settings(reader: Reader) -> Settings:
+    try:
+        told = json.loads(reader.string())
+        return Settings(int(told["stamp"]), bool(told["lockstep"]), dict(told["parameters"]))
+    except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
+        raise InputError(f"damaged estimator settings: {error!r}") from None
+
+
 AIDS: dict[Topic, Callable[[bytes], Aid]] = {
     topics.START_ODOMETRY: lambda data: Start(decode_odometry(data)),
     topics.MAGNETIC_FIELD: decode_magnetic_field,
@@ -189,6 +222,11 @@ AIDS: dict[Topic, Callable[[bytes], Aid]] = {
     topics.FIX_ODOMETRY: decode_odometry_fix,
 }
 """All that the estimator hears beside `imu`, with the decoder of each."""
+
+
+def receipt(data: bytes) -> int:
+    """What names a message on RECEIPT. A middleware may pad it with zeros."""
+    return zlib.crc32(data[4:].rstrip(b"\0")) >> 1
 
 
 def _stamp(reader: Reader) -> int:

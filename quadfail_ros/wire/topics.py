@@ -70,7 +70,7 @@ CLOCK = Topic("/clock", "rosgraph_msgs/msg/Clock")
 # playing such a bag does not put a live controller into lockstep.
 TICK = Topic("_lockstep/tick", "builtin_interfaces/msg/Time")
 HEARD = Topic("_lockstep/heard", "std_msgs/msg/Int32", latched=True)
-# The estimator's receipt, a CRC-32, for each message that it does not answer on ODOM.
+# The estimator's receipt for each message that it does not answer on ODOM.
 RECEIPT = Topic("_lockstep/receipt", "std_msgs/msg/Int32")
 
 RECORDED = (
@@ -85,6 +85,8 @@ RECORDED = (
     REFERENCE,
     JOURNAL,
     DIAGNOSTICS,
+    *SENSED,
+    ESTIMATOR_SETTINGS,
 )
 """What a bag of a flight should hold."""
 
