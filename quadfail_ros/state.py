@@ -35,6 +35,7 @@ class State:
     angular_velocity: Array  # body frame
     position_trusted: bool  # without both, the controller stays level and descends
     heading_trusted: bool
+    height_sigma: float  # m; a landing slows down three times this much sooner
 
     def __init__(
         self,
@@ -45,6 +46,7 @@ class State:
         angular_velocity: ArrayLike,
         position_trusted: bool = True,
         heading_trusted: bool = True,
+        height_sigma: float = 0.0,
     ) -> None:
         self.time = float(time)
         self.position = _array("position", position)
@@ -52,6 +54,7 @@ class State:
         self.rotation = _array("rotation", rotation, (3, 3))
         self.angular_velocity = _array("angular_velocity", angular_velocity)
         self.position_trusted, self.heading_trusted = bool(position_trusted), bool(heading_trusted)
+        self.height_sigma = float(height_sigma)
 
     def row(self) -> Array:
         """18 numbers: position, velocity, the rotation row by row, angular velocity."""

@@ -45,7 +45,7 @@ class FlightController:
         If time has gone back and the state has jumped, forget all but the faults and the mode.
         """
         distrusts = distrust_mask(state.position_trusted, state.heading_trusted)
-        command = self._tick(state.time, distrusts, state.row(), reference)
+        command = self._tick(state.time, distrusts, state.row(), reference, state.height_sigma)
         self._has_state = True
         return command
 
@@ -207,9 +207,11 @@ class FlightController:
         flight = self._core.flight
         return _MODES[flight.requested if flight.requested >= 0 else flight.mode]
 
-    def _tick(self, time: float, distrusts: int, state: Array, reference: Reference) -> Command:
-        result = self._result.copy()
-        if not _tick(self.box, time, distrusts, native(state), native(reference.row()), result):
+    def _tick(
+        self, time: float, distrusts: int, state: Array, reference: Reference, sigma: float = 0.0
+    ) -> Command:
+        result, wanted = self._result.copy(), native(reference.row())
+        if not _tick(self.box, time, distrusts, sigma, native(state), wanted, result):
             raise InputError("the time, state or reference holds a NaN or an absurdly large value")
         self._result = result
         return Command(
@@ -228,6 +230,7 @@ def _tick(
     box: list[Core],
     time: float,
     distrusts: int,
+    height_sigma: float,
     state: Sequence[float],
     reference: Sequence[float],
     result: Any,
@@ -242,6 +245,7 @@ def _tick(
         return False
     if distrusts != _UNSAMPLED:
         box[0].flight.distrusts = distrusts
+        box[0].flight.height_sigma = height_sigma if height_sigma > 0.0 else 0.0
     tick(box[0], time, distrusts != _UNSAMPLED, state, reference, result)
     return True
 
@@ -252,4 +256,4 @@ def warm_up(announce: Callable[[str], object] = print) -> None:
         announce("Compiling the controller. This takes about half a minute, and happens once.")
     refused = math.nan
     row = native(np.zeros(18))
-    _tick(allocate(Core), refused, 0, row, row, np.zeros(layout.RESULT_SIZE))
+    _tick(allocate(Core), refused, 0, 0.0, row, row, np.zeros(layout.RESULT_SIZE))

@@ -13,6 +13,7 @@ GROUNDED, TAKE_OFF, FLYING, SPIN_UP, HOLD, LANDING, DESCENT, FAILSAFE = map(int,
 VERTICAL_ACCELERATION = 2.0  # m/s² of take-off and landing
 LEASH = 0.5  # m that the target of a take-off or landing may lead the vehicle by
 FLARE_HEIGHT = 1.0  # m above the ground from which it sinks at landing_speed
+LARGEST_DOUBT = 10.0  # m that an unsure height may add to that
 NEAR_GROUND = 0.15  # m within which the feet may be touching
 LIFTED = 0.03  # m from where it stood, at which they are not
 CEILING = 0.25  # m, below which a take-off can be called off
@@ -42,6 +43,7 @@ class Flight:
     climb_rate: float  # as measured: the observer's model has no ground, so it goes on sinking
     stopped_for: float
     distrusts: int  # `distrust_mask` of the last sample
+    height_sigma: float  # as the last sample gave it
     resumes: bool  # whether that alone is why it is landing
 
 
@@ -156,20 +158,22 @@ def _take_off(flight: Flight, motion: Motion, step: float) -> None:
 @kernel
 def _land(flight: Flight, motion: Motion, step: float) -> None:
     height = height_above_ground(flight, motion.position)
-    speed = flight.landing_speed + max(height - FLARE_HEIGHT, 0.0)
+    doubt = min(3.0 * flight.height_sigma, LARGEST_DOUBT)
+    speed = flight.landing_speed + max(height - doubt - FLARE_HEIGHT, 0.0)
     speed = min(speed, max(flight.climb_speed, flight.landing_speed))
     x, y, _ = subtract(add_scaled(motion.position, 0.3, motion.velocity), load(flight.anchor))
     unsteady = flight.elapsed < 1.0 or (norm((x, y, 0.0)) > 0.2 and flight.elapsed < PATIENCE)
     waiting = unsteady and flight.anchor_speed == 0.0 and flight.mode == LANDING
     _move_anchor(flight, motion, 0.0 if waiting else -speed, step)
 
-    # Touchdown: it is told to sink, and does not.
+    # Touchdown: it is told to sink, and does not. Noise in the climb rate sets the count back.
     lead = motion.position[2] - flight.anchor[2]
     expected = abs(height) < NEAR_GROUND
     told = flight.anchor_speed < -0.9 * flight.landing_speed and (expected or lead > 0.8 * LEASH)
-    stopped = told and flight.climb_rate > -0.25 * flight.landing_speed
-    flight.stopped_for = flight.stopped_for + step if stopped else 0.0
-    if flight.stopped_for > (STOPPED_ON_GROUND if expected else STOPPED_ELSEWHERE):
+    stopped = min(1.0 + 4.0 * flight.climb_rate / flight.landing_speed, 1.0)
+    flight.stopped_for = max(flight.stopped_for + stopped * step, 0.0) if told else 0.0
+    sure = STOPPED_ON_GROUND + 2.0 * doubt / flight.landing_speed if expected else math.inf
+    if flight.stopped_for > min(sure, STOPPED_ELSEWHERE):
         _enter(flight, GROUNDED, motion)
 
 

@@ -10,6 +10,7 @@ from typing import Annotated
 
 from quadfail_ros.control.history import RotorModel
 from quadfail_ros.control.motion import Motion, wind_phase
+from quadfail_ros.control.screening import NOISE_TIME, OUTLIER
 from quadfail_ros.geometry import add, dot, load, norm, scale, store, subtract
 from quadfail_ros.jit import Slot3, Slot4, kernel
 from quadfail_ros.state import GRAVITY
@@ -28,6 +29,8 @@ ONE = 24  # how far the filter has filled
 SIGNALS = 25
 Signals = Annotated[list[float], SIGNALS]
 
+WEIGHT = 4.0  # shares
+
 
 class Terms:
     share: float  # N
@@ -38,6 +41,9 @@ class Terms:
     primed: bool  # whether there is a last sample
     last_rates: Slot3
     last_velocity: Slot3
+    heard: float  # samples so far
+    heave_jitter: float  # the variance of its change from one sample to the next
+    heave_held: bool
     raw: Signals
 
 
@@ -48,6 +54,19 @@ class Filter:
     age: float  # in time constants
     first: Signals
     output: Signals
+
+
+@kernel
+def _take_heave(terms: Terms, heave: float, interval: float) -> None:
+    """Leave out a jump that lasts one sample. It is an estimator's correction, and no force."""
+    jump = abs(heave - terms.raw[HEAVE])
+    terms.heard += 1.0
+    gate = OUTLIER * math.sqrt(terms.heave_jitter * (1.0 + 20.0 / terms.heard)) + WEIGHT
+    gain = max(interval / NOISE_TIME, 1.0 / terms.heard)
+    terms.heave_jitter += gain * (min(jump, gate) ** 2 - terms.heave_jitter)
+    terms.heave_held = jump > gate and terms.heard > 20.0 and not terms.heave_held
+    if not terms.heave_held:
+        terms.raw[HEAVE] = heave
 
 
 @kernel
@@ -69,7 +88,8 @@ def measure(
     change = dot(subtract(sample.velocity, load(terms.last_velocity)), axis)
     force = vehicle.mass * (change / interval + GRAVITY * axis[2])
     force -= dot(drag_force(vehicle, sample.rotation, sample.velocity), axis)
-    raw[HEAVE] = force / terms.share
+    if primed:
+        _take_heave(terms, force / terms.share, interval)
     for rotor in range(4):
         raw[THRUST + rotor] = thrust_of(vehicle, rotors.actuators[rotor]) / terms.share
         raw[REACTION + rotor] = rotors.reactions[rotor] / terms.moment
