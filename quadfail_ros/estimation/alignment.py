@@ -56,7 +56,7 @@ TILT = 0.05  # rad
 SPEED = 1.0  # m/s
 GYRO_BIAS_ERROR = 0.02  # rad/s
 FORCE_BIAS_ERROR = 0.3  # m/s²
-HANDED_SPEED, HANDED_HEADING = 0.3, 0.1  # of another estimator; our first fix replaces its place
+HANDED_PLACE, HANDED_SPEED, HANDED_HEADING = 0.1, 0.3, 0.1  # of another estimator
 LOST_TILT, LOST_SPEED = 0.3, 3.0  # after a gap of unknown length
 
 
@@ -127,6 +127,10 @@ def hand_over(
         belief.value[POSITION + axis] = state[axis] + back * state[3 + axis]
         belief.value[VELOCITY + axis] = state[3 + axis]
         detach(belief, VELOCITY + axis, HANDED_SPEED**2)
+        if placed:
+            detach(belief, POSITION + axis, HANDED_PLACE**2)
+    for source in parts[4]:
+        source.used, source.disputes, source.disputed_for = 0, 0, 0.0
     if oriented:
         detach(belief, HEADING, HANDED_HEADING**2)
     own.handed_over = placed

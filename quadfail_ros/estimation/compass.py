@@ -2,13 +2,12 @@
 
 import math
 
-from quadfail_ros.estimation.aiding import Measurement
+from quadfail_ros.estimation.aiding import STEEPEST, Measurement
 from quadfail_ros.estimation.belief import Belief
 from quadfail_ros.geometry import apply, clip, load, load_matrix, norm
 from quadfail_ros.jit import kernel
 
 DISTURBED = 0.4  # the logarithm of a strength, over the usual one, that is not the Earth's
-LEAST_HORIZONTAL = 0.1  # of the strength; a steeper field gives no heading
 HABIT = 10.0  # s in which a new strength becomes the usual one
 
 
@@ -24,7 +23,7 @@ class Compass:
 def admits(compass: Compass, belief: Belief, measured: Measurement) -> bool:
     field = apply(load_matrix(belief.rotation), load(measured.value))
     strength = norm(field)
-    if math.hypot(field[0], field[1]) <= LEAST_HORIZONTAL * strength:
+    if STEEPEST * math.hypot(field[0], field[1]) <= abs(field[2]):
         return False
     compass.readings += 1
     compass.strength = compass.strength or strength

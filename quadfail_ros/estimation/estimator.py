@@ -14,6 +14,7 @@ from quadfail_ros.estimation.gate import Source
 from quadfail_ros.estimation.intake import (
     FIX_SIZE,
     SIGMAS,
+    height_sigma,
     read_state,
     take_fix,
     take_imu,
@@ -28,7 +29,7 @@ from quadfail_ros.jit import allocate, entry_point, fill, native, needs_compilin
 from quadfail_ros.state import Array, State
 
 _IMU, _FIX, _STATE, _NOTHING = range(KINDS, KINDS + 4)  # beside FIELD and HEIGHT
-_READY, _POSITION_TRUSTED, _HEADING_TRUSTED, _STAMP = range(18, 22)  # after `State.row()`
+_READY, _POSITION_TRUSTED, _HEADING_TRUSTED, _SIGMA, _STAMP = range(18, 23)  # after `State.row()`
 _LARGEST = {"angular_velocity": 1e3, "specific_force": 1e4, "velocity": 1e4}  # else 1e9
 _LONGEST_ARM = 5.0  # m
 
@@ -140,12 +141,15 @@ class StateEstimator:
         state = State.from_row(result[_STAMP], result)
         state.position_trusted = bool(result[_POSITION_TRUSTED])
         state.heading_trusted = bool(result[_HEADING_TRUSTED])
+        state.height_sigma = result.item(_SIGMA)
         return state
 
     @property
     def covariance(self) -> Array:
         """9×9, of the position, the velocity and the attitude, all about the world's axes."""
-        return np.reshape(newest(self.parts).covariance, (STATES, STATES))[:9, :9].copy()
+        own = np.reshape(newest(self.parts).covariance, (STATES, STATES))[:9, :9].copy()
+        own.flat[:30:10] += self.parts[0][0].drift
+        return own
 
     @property
     def status(self) -> Status:
@@ -203,7 +207,7 @@ def _feed(
     elif kind != _NOTHING:
         take_reading(parts, kind, stamp, load(numbers))
     read_state(parts, result)
-    result[_READY], result[_STAMP] = own.ready, own.stamp
+    result[_READY], result[_SIGMA], result[_STAMP] = own.ready, height_sigma(parts), own.stamp
     result[_POSITION_TRUSTED], result[_HEADING_TRUSTED] = own.position_trusted, own.heading_trusted
 
 

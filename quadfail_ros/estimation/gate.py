@@ -21,6 +21,7 @@ from quadfail_ros.jit import Slot3, kernel
 PENDING, USED, TAKEN, REJECTED = range(4)
 
 OUTLIER = 6.0  # standard deviations
+FIRST_WORDS = 3  # measurements of a source that are believed before the filter
 PATIENCE = 2.0  # s for which a step is waited out
 ANGLE_PATIENCE = 6.0  # s, for an angle, which the gyro holds for longer
 LEARNING = 0.03  # of each residual's word on the noise
@@ -60,7 +61,8 @@ def _dispute(source: Source, measured: Measurement, seen: Observation) -> int:
     measured.drift = growth / source.disputed_for
     patience = ANGLE_PATIENCE if measured.kind in (ROTATION, FIELD) else PATIENCE
     grown = source.disputes >= 3 and growth > norm(load(source.first_dispute))
-    return TAKEN if grown or source.disputed_for > patience else REJECTED
+    new = source.used < FIRST_WORDS
+    return TAKEN if new or grown or source.disputed_for > patience else REJECTED
 
 
 @kernel

@@ -12,7 +12,7 @@ from quadfail_ros.estimation.alignment import (
     lose_track,
     try_to_align,
 )
-from quadfail_ros.estimation.belief import POSITION, VELOCITY, rates_of
+from quadfail_ros.estimation.belief import POSITION, VELOCITY, rates_of, variance
 from quadfail_ros.estimation.imu import assess
 from quadfail_ros.estimation.timeline import (
     BELIEFS,
@@ -38,8 +38,9 @@ LEAST_SPEED = 0.03  # m/s
 LEAST_ANGLE, LEAST_BEARING = 0.003, 0.03  # rad, of a rotation and of a magnetic field
 LEAST_HEIGHT = 0.1  # m
 
-COARSE = 0.5  # m of σ, from which a fix's height drifts by more than a barometer's
-DRIFT_SAMPLES = 600.0  # that then count as one: 5 Hz over twice a minute
+BAROMETER_ERROR = 0.7  # m of σ, from the weather and the rotors' wash
+UNSTATED = 1.5  # m of σ that a fix with no rotation and no σ may drift by, as ordinary GNSS does
+DRIFT_SAMPLES = 600.0  # fixes whose drift is the same: 5 Hz over twice a minute
 STRAYS = 3  # samples in a row, after which it is the clock that has stepped
 LEAD = 0.02  # s before the first sample from which measurements count
 BOUNDED_PERIOD, BOUNDED_SPEED = 0.2, (10.0, 10.0, 30.0)  # s, and σ in m/s
@@ -117,6 +118,17 @@ def _catch_up(parts: Parts, time: float) -> None:
 
 
 @kernel
+def _weigh_place(parts: Parts, time: float, stated: Vector, tracked: bool) -> Vector:
+    """A position's least noise. Beside a barometer, a coarse one hardly counts for the height."""
+    drift, barometer = parts[0][0].drift, parts[4][HEIGHT]
+    x, y, z = _squares(stated, TRACKED_PLACE if tracked else LEAST_PLACE)
+    store(drift, _squares(stated, 0.0 if tracked or stated != ZERO else UNSTATED))
+    if drift[2] > BAROMETER_ERROR**2 and barometer.used and time < barometer.last_used + 1.0:
+        z, drift[2] = max(z, drift[2]) * DRIFT_SAMPLES, BAROMETER_ERROR**2
+    return (x, y, z)
+
+
+@kernel
 def take_fix(parts: Parts, stamp: float, fix: Sequence[float]) -> None:
     own, time = parts[0][0], _place(parts, stamp)
     if math.isnan(time):
@@ -133,11 +145,8 @@ def take_fix(parts: Parts, stamp: float, fix: Sequence[float]) -> None:
         noise = _squares(load(fix, SIGMAS + 6), LEAST_ANGLE)
         store(enqueue(parts, ROTATION, time, fix, 6, 9).least_noise, noise)
     if not math.isnan(fix[POSITION]):
-        x, y, z = _squares(load(fix, SIGMAS), TRACKED_PLACE if tracked else LEAST_PLACE)
-        barometer, placed = parts[4][HEIGHT], parts[4][PLACE].used
-        if z > COARSE**2 and placed and barometer.used and time < barometer.last_used + 1.0:
-            z *= DRIFT_SAMPLES
-        store(enqueue(parts, PLACE, time, fix, POSITION, 3).least_noise, (x, y, z))
+        noise = _weigh_place(parts, time, load(fix, SIGMAS), tracked)
+        store(enqueue(parts, PLACE, time, fix, POSITION, 3).least_noise, noise)
     if not math.isnan(fix[VELOCITY]):
         noise = _squares(load(fix, SIGMAS + 3), LEAST_SPEED)
         store(enqueue(parts, SPEED, time, fix, VELOCITY, 3).least_noise, noise)
@@ -165,6 +174,11 @@ def take_state(
     hand_over(parts, time if abs(time - now) <= HORIZON else now, state, placed, oriented)
     own.ready = True
     review(parts)
+
+
+@kernel
+def height_sigma(parts: Parts) -> float:
+    return math.sqrt(variance(newest(parts), POSITION + 2) + parts[0][0].drift[2])
 
 
 @kernel

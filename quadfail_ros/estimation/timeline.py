@@ -37,6 +37,7 @@ class Filter:
     heading_limit: float
     imu_position: Slot3
     fix_position: Slot3
+    drift: Slot3  # the variance of the position's sources, which no averaging takes away
     imu: Imu
     compass: Compass
     seen: Observation
