@@ -55,10 +55,12 @@ class FlightController:
             raise InputError("there is no state to predict from: call step first")
         return self._tick(float(time), _UNSAMPLED, _NO_SAMPLE, reference)
 
-    def follow(self, actuators: Sequence[float] | Array) -> None:
+    def follow(self, actuators: Sequence[float] | Array, *, probing: bool = False) -> None:
         """Say that these commands went to the motors, in place of those of the last tick.
 
         The controller then observes and judges by them, and says what it would have asked for.
+        Call it after every tick: the first that is not followed gives the motors back.
+        `probing` says that they are a FlightController's, and so put suspected rotors on trial.
         """
         try:
             values = [float(value) for value in actuators]
@@ -67,6 +69,7 @@ class FlightController:
         if len(values) != 4 or not math.isfinite(sum(values)):
             raise InputError(f"the commands to follow must be four numbers, not {actuators!r}")
         self._core.observer.commands = values
+        self._core.witness.followed = not probing
 
     def report_fault(self, rotor: int) -> None:
         """Stop using a rotor, from the next tick until a reset. 0 is no fault."""

@@ -13,7 +13,7 @@ from quadfail_ros.control.examination import count_examination
 from quadfail_ros.control.health import QUIET_AFTER_FAULT as QUIET_AFTER_FAULT
 from quadfail_ros.control.health import announce, count_time, rest, shown_health, suspected
 from quadfail_ros.control.identification import forget_vehicle
-from quadfail_ros.control.intake import LONGEST_GAP, believe, start, take_sample
+from quadfail_ros.control.intake import LONGEST_GAP, believe, note_leader, start, take_sample
 from quadfail_ros.control.lift_off import FINE, begin_lift_off, call_off, has_tipped
 from quadfail_ros.control.memory import Core as Core
 from quadfail_ros.control.modes import (
@@ -99,6 +99,7 @@ def tick(
     observer, flight, health = core.observer, core.flight, core.health
     sample, was_started = motion_from(state), core.started
     step = _keep_time(core, time, sampled, sample)
+    note_leader(core)
     if core.announced & (~health.lost | health.on_probation):
         announce(health, core.detector, core.identifier, core.announced)
         believe(core)

@@ -35,7 +35,9 @@ RESTLESS = 0.1  # shares of both steering and residual, that do
 def count_examination(identifier: Identifier, hushed: bool, frozen_for: float, step: float) -> None:
     """Play on. An examination waits until it can be heard, and ends if nothing answers it."""
     identifier.unexamined_for = 0.0 if identifier.examine_for else identifier.unexamined_for + step
-    if frozen_for > STALLED and identifier.examine_for < EXAMINATION:
+    if identifier.following:  # it is owed for when the motors are ours
+        identifier.examine_for = EXAMINATION
+    elif frozen_for > STALLED and identifier.examine_for < EXAMINATION:
         identifier.examine_for = 0.0
     elif identifier.examine_for < EXAMINATION or not hushed:
         identifier.examine_for = max(identifier.examine_for - step, 0.0)

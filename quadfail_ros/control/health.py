@@ -31,6 +31,7 @@ from quadfail_ros.control.trial import (
     probe,
     round_time,
 )
+from quadfail_ros.control.witness import Witness, hear, loss_seen, strength, testify
 from quadfail_ros.geometry import clip
 from quadfail_ros.jit import Slot4, kernel
 
@@ -265,3 +266,30 @@ def watch(
         empty(identifier.filter)
     else:
         identify(identifier, terms, health.lost, interval)
+
+
+@kernel
+def attend(
+    health: Health,
+    witness: Witness,
+    identifier: Identifier,
+    terms: Terms,
+    judging: bool,
+    interval: float,
+) -> None:
+    """As `watch`, while another controller has the motors: the witnesses stand in for the trial."""
+    trial = health.trial
+    hear(witness, identifier, terms, interval)
+    changed = testify(witness, terms, health.lost, health.on_probation, interval) if judging else 0
+    suspects = changed or witness.suspects & ~health.lost
+    # If the motors become ours meanwhile, this trial begins as any other.
+    open_trial(trial, suspects, health.flyable[health.lost | suspects] > 0.0, False, False)
+    if changed:
+        _close_trial(health, identifier, WORKING if changed & health.lost else DEAD)
+    if suspects:
+        trial.health = 1.0 - loss_seen(witness)
+        empty(identifier.filter)
+        return
+    for rotor in range(4):
+        identifier.error[HEALTH + rotor] = strength(witness, rotor) - 1.0
+    identify(identifier, terms, health.lost, interval)

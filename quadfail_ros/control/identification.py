@@ -166,7 +166,7 @@ def identify(identifier: Identifier, terms: Terms, silent: int, interval: float)
     for rotor in range(4):
         if not silent >> rotor & 1:
             thrust += health_of(identifier, rotor) * signals[THRUST + rotor]
-            weak |= int(health_of(identifier, rotor) < WEAK) << rotor
+            weak |= int(health_of(identifier, rotor) < WEAK and not identifier.following) << rotor
     _follow_trim(identifier, residual, thrust, interval)
     rate = steering_rate(identifier, terms, bank, silent)
     lagging = _lag_slopes(identifier, rate, interval)
@@ -182,12 +182,14 @@ def identify(identifier: Identifier, terms: Terms, silent: int, interval: float)
         if weak >> rotor & 1:
             loosen(identifier, HEALTH + rotor, drift)
 
-    examining = identifier.examine_for > 0.0
+    examining = identifier.examine_for > 0.0 and not identifier.following
     calm = QUIET**2 + 0.5 * (identifier.unrest[0] + identifier.unrest[1])
     fixed = ((1 << BIAS) - 1) & ~(weak << HEALTH)
     if examining or steering > EXCITED**2 * calm:
         add_priors(identifier, DRIFT * interval)
         fixed = 0
+    if identifier.following:  # with no probe, a rotor's health would pass for trim: see `witness`
+        fixed |= 15 << HEALTH
     identifier.updates += 1
     axis = identifier.updates % 2  # the filter is far slower than the samples, so take turns
     variance = doubt(
@@ -195,7 +197,7 @@ def identify(identifier: Identifier, terms: Terms, silent: int, interval: float)
     )
     if signals[ONE] > 0.2:
         update(identifier, residual[axis], variance + density / interval, fixed)
-        anchor_health(identifier, identifier.updates % 4, silent)
+        anchor_health(identifier, identifier.updates % 4, 15 if identifier.following else silent)
         keep_plausible(identifier)
 
     schedule(identifier, terms, silent, min(steering, calm))

@@ -5,7 +5,7 @@ import math
 from quadfail_ros.control import observer as observing
 from quadfail_ros.control.allocation import distribute
 from quadfail_ros.control.detection import hush_detector, listen, restart_detector, sharpen
-from quadfail_ros.control.health import adjourn, benched, usable, watch
+from quadfail_ros.control.health import adjourn, attend, benched, usable, watch
 from quadfail_ros.control.history import move_rotors, recall
 from quadfail_ros.control.identification import WEAK, apply_inertia, forget_vehicle
 from quadfail_ros.control.learnt import AIR, DAMPING, LAG, delay_of, unexplained, variance_of
@@ -24,12 +24,14 @@ from quadfail_ros.control.pace import set_pace
 from quadfail_ros.control.screening import replaced_axes, restart_screen, screen_rates
 from quadfail_ros.control.signals import empty, measure
 from quadfail_ros.control.trial import note_push
+from quadfail_ros.control.witness import interrupt, swear_in
 from quadfail_ros.geometry import apply_stored, load, scale, store
 from quadfail_ros.jit import kernel
 from quadfail_ros.state import GRAVITY
-from quadfail_ros.vehicle import actuator_for
+from quadfail_ros.vehicle import actuator_for, thrust_of
 
 DAMPING_DOUBTS = 2.0  # standard deviations
+FOREIGN = 0.05  # shares by which a followed command must differ from ours, to be another's
 LONGEST_GAP = 0.1  # s between samples, beyond which the next one is taken as it is
 
 
@@ -40,6 +42,7 @@ def resume(core: Core, sample: Motion) -> None:
     restart_screen(core.screen, sample)
     restart_detector(core.detector, 0.0)
     empty(core.identifier.filter)
+    interrupt(core.witness)
     core.terms.primed = False
 
 
@@ -56,11 +59,29 @@ def start(core: Core, sample: Motion) -> None:
         observing.assume_command(core.observer, rotor, core.actuators[rotor])
     observing.forget_disturbances(core.observer)
     forget_vehicle(core.identifier)
+    swear_in(core.witness, core.identifier)
     core.regulator.ready, core.health.trial.rotors = False, 0
     core.detector.listened, core.screen.samples = 0.0, 0
     for index in range(16):
         core.detector.band[index] = core.detector.noise[index % 4] = 0.0
     resume(core, sample)
+
+
+@kernel
+def note_leader(core: Core) -> None:
+    """Another controller leads from a followed command that is not ours, until none is followed."""
+    identifier, witness = core.identifier, core.witness
+    if not witness.followed:
+        identifier.following = False
+    elif not identifier.following:
+        for rotor in range(4):
+            sent = thrust_of(core.vehicle, core.observer.commands[rotor])
+            ours = thrust_of(core.vehicle, core.actuators[rotor])
+            if abs(sent - ours) > FOREIGN * core.terms.share:
+                identifier.following = True
+        if identifier.following:
+            swear_in(witness, identifier)
+    witness.followed = False
 
 
 @kernel
@@ -70,8 +91,12 @@ def _judge(core: Core, trusted: bool, interval: float) -> None:
         listen(detector, unexplained(identifier, terms, terms.raw, core.benched), interval)
         sharpen(detector, terms, interval)
         note_push(core.health.trial, load(core.observer.push), load(core.observer.steady_push))
-        watch(core.health, detector, identifier, terms, core.observer.delay, interval)
+        if identifier.following:
+            attend(core.health, core.witness, identifier, terms, detector.enabled, interval)
+        else:
+            watch(core.health, detector, identifier, terms, core.observer.delay, interval)
     else:
+        interrupt(core.witness)
         hush_detector(detector)
         adjourn(core.health, identifier, core.screen.bad_twist)
         empty(identifier.filter)

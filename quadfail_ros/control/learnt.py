@@ -35,6 +35,7 @@ Entries = tuple[float, float, float, float, float, float]
 
 class Identifier:
     enabled: bool  # whether the laws use the inertia
+    following: bool  # whether another controller has the motors, so that no probe reaches them
     file_inertia: Annotated[list[float], 6]  # xx, yy, zz, xy, xz, yz, over the unit of torque
     file_lag: float
     declared_delay: float

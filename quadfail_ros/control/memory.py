@@ -14,6 +14,7 @@ from quadfail_ros.control.regulator import Regulator
 from quadfail_ros.control.robust import RobustGains
 from quadfail_ros.control.screening import Screen
 from quadfail_ros.control.signals import Terms
+from quadfail_ros.control.witness import Witness
 from quadfail_ros.jit import Slot4
 from quadfail_ros.vehicle import Vehicle
 
@@ -27,6 +28,7 @@ class Core:
     observer: Observer
     detector: Detector
     health: Health
+    witness: Witness
     lift_off: LiftOff
     alerts: Alerts
     flight: Flight

@@ -14,6 +14,7 @@ from quadfail_ros.geometry import (
     UP,
     ZERO,
     Pair,
+    Quad,
     Vector,
     add,
     add_scaled,
@@ -159,8 +160,8 @@ def _drive(observer: Observer, vehicle: Vehicle, rotor: int, step: float) -> flo
 
 
 @kernel
-def predict(observer: Observer, vehicle: Vehicle, time: float, step: float) -> None:
-    """Carry the model forward by `step`, to the tick at `time`."""
+def run_motors(observer: Observer, vehicle: Vehicle, time: float, step: float) -> Quad:
+    """Run the motors for `step`, up to `time`. Returns where they were halfway."""
     midway = (
         _drive(observer, vehicle, 0, step),
         _drive(observer, vehicle, 1, step),
@@ -169,6 +170,13 @@ def predict(observer: Observer, vehicle: Vehicle, time: float, step: float) -> N
     )
     observer.time = time
     record(observer.history, time - 0.5 * step, midway)
+    return midway
+
+
+@kernel
+def predict(observer: Observer, vehicle: Vehicle, time: float, step: float) -> None:
+    """Carry the model forward by `step`, to the tick at `time`."""
+    midway = run_motors(observer, vehicle, time, step)
     move_rotors(observer.rotors, vehicle, observer.effectiveness, midway, step)
     then = recall(observer.history, time - 0.5 * step - observer.delay)
     delayed = observer.delayed_rotors

@@ -101,7 +101,7 @@ class JournalReplay:
             if sample and executive.parameters.get("twist_source") != "pose":
                 sample = self._sample(*sample)
             replayed = executive.tick(stamp, sample).actuators.tolist()
-            executive.controller.follow(noted)
+            executive.controller.follow(noted, probing=True)
             # A tick that is taken back later shares its stamp with another.
             fits = (lambda *_: False) if executive.is_marked else partial(self._fits, "actuators")
             recorded = self._commands.take(stamp, noted, fits)
