@@ -80,6 +80,7 @@ setup(
         "console_scripts": [
             f"quadfail = {PACKAGE}.cli.main:main",
             f"controller_node = {PACKAGE}.nodes.controller_node:main",
+            f"estimator_node = {PACKAGE}.nodes.estimator_node:main",
             f"sim_node = {PACKAGE}.cli.sim_node:main",
             f"view_node = {PACKAGE}.nodes.view_node:main",
         ]

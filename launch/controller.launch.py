@@ -1,10 +1,16 @@
-"""Run the controller for your own vehicle or simulator: odom in, rotor_commands out."""
+"""Run the controller for your own vehicle or simulator: odom in, rotor_commands out.
+
+With estimator:=true, odom comes from the estimator, which hears the vehicle's raw sensors.
+"""
+
+from dataclasses import replace
 
 from launch import LaunchDescription
 from quadfail_ros import resources
 from quadfail_ros.files.airframe import find_airframe
 from quadfail_ros.nodes import processes
 from quadfail_ros.nodes.launching import Launch, describe, logger
+from quadfail_ros.wire.topics import SENSED
 
 # An empty value leaves a parameter to params_file, and else to its default.
 ARGUMENTS = {
@@ -14,6 +20,9 @@ ARGUMENTS = {
     "scenario": ("", "A scenario to take the reference, airframe and parameters from."),
     "use_sim_time": ("", "true to follow /clock."),
     "odom": ("odom", "The odometry topic."),
+    "estimator": ("false", "true also starts estimator_node, which publishes the odometry."),
+    "imu_position": ("", "Where the IMU is, in metres from the centre of mass: '0.06 0 0'."),
+    **{topic.name: (topic.name, f"The estimator's {topic.type} topic.") for topic in SENSED},
 }
 
 
@@ -40,4 +49,18 @@ def _actions(launch: Launch) -> list:
         gui=launch.flag("gui"),
         warn=logger.warning,
     )
-    return [launch.node(process) for process in nodes]
+    return [launch.node(process) for process in (*nodes, *_estimator(launch))]
+
+
+def _estimator(launch: Launch) -> list[processes.Process]:
+    arguments = launch.arguments
+    if not launch.flag("estimator"):
+        return []
+    estimator = processes.estimator(
+        {name: arguments[name] for name in ("imu_position",) if arguments[name]},
+        namespace=launch.namespace,
+        parameter_files=launch.parameter_files,
+        remappings={name: arguments[name] for name in ("odom", *(each.name for each in SENSED))},
+    )
+    # Should it die in flight, the controller's failsafe is better than no commands.
+    return [replace(estimator, essential=False)]

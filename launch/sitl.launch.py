@@ -41,6 +41,7 @@ def _actions(launch: Launch) -> list:
     nodes = processes.sitl(
         path,
         on_ground=scenario.parameters["start_on_ground"],
+        raw_sensors=bool(scenario.sensors.imu),
         sim=arguments["sim"],
         namespace=launch.namespace,
         bag=_bag_folder(arguments["record"], scenario.name),

@@ -68,8 +68,11 @@ class FlightRun:
         folder = new_output_folder(out, scenario.name)
         if not self.over_ros:
             from quadfail_ros.control.controller import warm_up
+            from quadfail_ros.estimation import estimator
 
             warm_up(say)
+            if scenario.sensors.imu:
+                estimator.warm_up(say)
         # Created exclusively, as two runs may have been given the same empty folder.
         try:
             with (folder / "scenario.yaml").open("x", encoding="utf-8") as file:
@@ -94,6 +97,7 @@ class FlightRun:
         nodes = processes.sitl(
             folder / "scenario.yaml",
             on_ground=self.scenario.parameters["start_on_ground"],
+            raw_sensors=bool(self.scenario.sensors.imu),
             sim=self.simulator,
             bag=folder / "bag",
             gui=self.gui,

@@ -2,7 +2,6 @@
 
 import gc
 import time
-from collections import deque
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -15,7 +14,7 @@ from quadfail_ros.errors import InputError
 from quadfail_ros.nodes.actuators import ActuatorOutput
 from quadfail_ros.nodes.ears import Ear
 from quadfail_ros.nodes.leader import LeaderLink
-from quadfail_ros.nodes.ros import listen, message_type, publisher
+from quadfail_ros.nodes.ros import LogLines, listen, message_type, publisher
 from quadfail_ros.nodes.spin import Spinner
 from quadfail_ros.nodes.tuning import Settings, Tuning
 from quadfail_ros.pilot import Pilot
@@ -48,21 +47,22 @@ class ControlLoop:
 
     def __init__(self, node: Node) -> None:
         self._node = node
-        self._lines: deque[tuple[int, str]] = deque()  # to log, once the tick's command is out
+        self._lines = LogLines(node)  # to log, once the tick's command is out
         settings = Settings.of(node)
         self._pilot = pilot = Pilot(
             settings.airframe,
             settings.parameters,
             reference=settings.reference,
             duration=settings.duration,
+            estimated=settings.estimated,
             name=node.get_fully_qualified_name(),
             publish=self._publish,
-            log=lambda *line: self._lines.append(line),
+            log=self._lines.add,
         )
         self._actuators = ActuatorOutput.of(node, settings.airframe, settings.files)
         for warning in settings.warnings:
             pilot.health.set(warning, WARN, warning)
-        self._write_log()
+        self._lines.write()
         warm_up(node.get_logger().info)
 
         self._timer = Timer()
@@ -110,7 +110,7 @@ class ControlLoop:
                 if now >= watch_due:
                     watch_due = now + WATCH_PERIOD
                     self._watch(now)
-                self._write_log()
+                self._lines.write()
                 wait = self._leader.advance(now) if self._leader else self._until_tick()
                 self._has_sample = False
                 self._spinner.serve_one(min(wait, WATCH_PERIOD) / NANOSECONDS)
@@ -123,7 +123,7 @@ class ControlLoop:
                 self._leader.finish()
         finally:
             pilot.flush()
-            self._write_log()
+            self._lines.write()
             self._node.destroy_node()
 
     def _publish(self, topic: Topic, data: bytes) -> None:
@@ -266,15 +266,3 @@ class ControlLoop:
             act(decode(data))
         except InputError as error:
             self._pilot.refuse(topic, error)
-
-    def _write_log(self) -> None:
-        while self._lines:
-            level, text = self._lines.popleft()
-            logger = self._node.get_logger()
-            # rclpy ties each line of source to one severity.
-            if level == OK:
-                logger.info(text)
-            elif level == WARN:
-                logger.warning(text)
-            else:
-                logger.error(text)

@@ -1,9 +1,13 @@
-"""The controller node's own parameters, and the reference page of all of them. Needs no ROS.
+"""The nodes' own parameters, and the reference page of all of them. Needs no ROS.
 
 `python3 -m quadfail_ros.nodes.declarations > docs/parameters.md` writes the page.
 """
 
+from collections.abc import Iterable, Iterator, Mapping
+
 from quadfail_ros.control.parameters import GROUPS, Derived, Parameter
+from quadfail_ros.estimation.settings import SETTINGS
+from quadfail_ros.pilot.navigator_parameters import SENSORS
 
 DEFAULT_AIRFRAME = "hummingbird"
 
@@ -56,6 +60,12 @@ DERIVED = Parameter(
     "Kept by the node: each derived default as NAME=VALUE, so that a dump does not pin them.",
     "",
 )
+ESTIMATOR_SCENARIO = Parameter(
+    "scenario",
+    "A shipped scenario's name, or a path. Gives the parameters that suit its sensors.",
+    "",
+    read_only=True,
+)
 
 _INTRODUCTION = """\
 # Parameters
@@ -84,19 +94,27 @@ The same names work everywhere. A value that is not given is derived from the ai
   reported in the log and on `/diagnostics`, with the nearest one that it does.
 - Parameters marked † are fixed once the node has started.
 """
+_ESTIMATOR = """\
+# The estimator's parameters
+
+These are of [`estimator_node`](estimator-node.md). `ros2 param` sets, dumps and loads them as it
+does the controller's, and `quadfail replay` takes them as `--set estimator.fix_timeout=2`. A
+scenario takes the filter's, `imu_position` and `fix_position` under `estimator:`. Three numbers are
+a list, or text such as `"0.06 0 0"`.
+"""
 
 
 def reference_page() -> str:
     """The text of docs/parameters.md."""
-    sections = [_INTRODUCTION]
-    for title, group in {
-        "The node's files": (*FILES, DERIVED),
-        "The node's outputs": OUTPUTS,
-        **GROUPS,
-    }.items():
+    controller = {"The node's files": (*FILES, DERIVED), "The node's outputs": OUTPUTS, **GROUPS}
+    estimator = {"The sensors": (ESTIMATOR_SCENARIO, *SENSORS), "The filter": SETTINGS.values()}
+    return "\n".join([_INTRODUCTION, *_tables(controller), _ESTIMATOR, *_tables(estimator)])
+
+
+def _tables(groups: Mapping[str, Iterable[Parameter]]) -> Iterator[str]:
+    for title, group in groups.items():
         head = f"## {title}\n\n| Name | Default | Allowed | Meaning |\n|---|---|---|---|\n"
-        sections.append(head + "".join(map(_row, group)))
-    return "\n".join(sections)
+        yield head + "".join(map(_row, group))
 
 
 def _row(parameter: Parameter) -> str:
@@ -109,7 +127,7 @@ def _row(parameter: Parameter) -> str:
         allowed = ", ".join(f"`{choice}`" for choice in choices) or "text"
     if isinstance(default, Derived):
         shown = default.rule
-    elif parameter.limits:
+    elif parameter.type is float:
         shown = f"{float(default):g}"
     else:
         shown = f"`{str(default).lower()}`" if default != "" else "empty"

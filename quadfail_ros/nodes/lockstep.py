@@ -35,6 +35,8 @@ class RosLink:
     only `odom` and `rotor_commands`.
     """
 
+    SAMPLES = topics.ODOM
+
     def __init__(
         self,
         node: Node,
@@ -57,7 +59,7 @@ class RosLink:
         # That this publisher exists is what stops the controller's timer. Publishers are
         # discovered in order, so a controller that hears a sample knows of it.
         self._tick = publisher(node, topics.TICK) if lockstep else None
-        self._odom, self._fault = publisher(node, topics.ODOM), publisher(node, topics.FAULT)
+        self._samples, self._fault = publisher(node, self.SAMPLES), publisher(node, topics.FAULT)
         self._clients = {name: node.create_client(Trigger, name) for name in topics.SERVICES}
         # Best effort hears any publisher. In lockstep a lost command is asked for again.
         listen(node, topics.ROTOR_COMMANDS, self._on_command, reliable=False)
@@ -67,12 +69,10 @@ class RosLink:
 
     def connect(self, meanwhile: Callable[[], object]) -> None:
         """Wait for a controller that is ready to fly, calling `meanwhile` now and then."""
-
-        def count(topic: Topic) -> int:
-            return self._node.count_publishers(self._node.resolve_topic_name(topic.name))
+        count = self._publishers_of
 
         def found() -> bool:
-            return bool(count(topics.ROTOR_COMMANDS) and self._odom.get_subscription_count())
+            return bool(count(topics.ROTOR_COMMANDS) and self._samples.get_subscription_count())
 
         name = self._node.resolve_topic_name(topics.ROTOR_COMMANDS.name)
         self._await(found, f"a controller to publish {name}", STARTUP_TIMEOUT, meanwhile)
@@ -97,11 +97,7 @@ class RosLink:
                 self._node.get_logger().warning(f"{action} was refused: {reply.result().message}")
 
     def send(self, sample: messages.Odometry, data: bytes) -> None:
-        self._stamp, self._sample = sample.stamp, data
-        self._latest = max(self._latest, sample.stamp)
-        if self._lockstep:
-            self._command = None
-        self._odom.publish(data)
+        self._send(sample.stamp, data)
 
     def receive(self) -> Sequence[float]:
         if self._command is not None:
@@ -123,6 +119,16 @@ class RosLink:
         if self._heard is not None and self._answered is not None:
             self._wait(self._journal_is_whole, self._timeout if finished else GRACE)
 
+    def _publishers_of(self, topic: Topic) -> int:
+        return int(self._node.count_publishers(self._node.resolve_topic_name(topic.name)))
+
+    def _send(self, stamp: int, data: bytes) -> None:
+        self._stamp, self._sample = stamp, data
+        self._latest = max(self._latest, stamp)
+        if self._lockstep:
+            self._command = None
+        self._samples.publish(data)
+
     def _journal_is_whole(self) -> bool:
         page = self.last_page()
         if page is None or not len(ticks := page.ticks):
@@ -138,7 +144,7 @@ class RosLink:
 
     def _send_again(self) -> None:
         if self._heard is None or self._is_ready():
-            self._odom.publish(self._sample)
+            self._samples.publish(self._sample)
 
     def _on_command(self, data: bytes) -> None:
         try:

@@ -17,6 +17,7 @@ from quadfail_ros.resources import share_directory
 PACKAGE = "quadfail_ros"
 MODULES = {
     "controller_node": "quadfail_ros.nodes.controller_node",
+    "estimator_node": "quadfail_ros.nodes.estimator_node",
     "sim_node": "quadfail_ros.cli.sim_node",
     "view_node": "quadfail_ros.nodes.view_node",
 }
@@ -94,9 +95,10 @@ def sitl(
     gui: bool = False,
     parameter_files: Sequence[str] = (),
     warn: Callable[[str], object] = print,
+    raw_sensors: bool = False,
     **simulator_parameters: Any,
 ) -> list[Process]:
-    """The simulator, then the controller, then with `gui` RViz."""
+    """The simulator, the controller, with `raw_sensors` the estimator, and with `gui` RViz."""
     flight = {"scenario": str(scenario.resolve())}
     paths = {
         name: str(path.resolve()) for name, path in (("record", bag), ("world", world)) if path
@@ -111,6 +113,7 @@ def sitl(
         node("sim_node", parameters=settings),
         # Where the vehicle starts is the scenario's to say, whatever the parameter file does.
         node("controller_node", parameters={**flight, "start_on_ground": on_ground}),
+        *([node("estimator_node", parameters=flight)] if raw_sensors else []),
         *(_rviz(namespace, {"use_sim_time": True}, clock, warn) if gui else []),
     ]
 
@@ -131,6 +134,18 @@ def controller(
         clock = {"use_sim_time": parameters.get("use_sim_time", False)}
         nodes += [node("view_node", essential=False), *_rviz(namespace, clock, {}, warn)]
     return nodes
+
+
+def estimator(
+    parameters: Mapping[str, Any],
+    *,
+    namespace: str = "",
+    parameter_files: Sequence[str] = (),
+    remappings: Mapping[str, str] | None = None,
+) -> Process:
+    """The estimator of a vehicle that is not simulated here."""
+    files = (*parameter_files,)
+    return Process("estimator_node", PACKAGE, namespace, parameters, files, (), remappings or {})
 
 
 def _rviz(

@@ -3,12 +3,14 @@
 import os
 import signal
 import sys
+from collections import deque
 from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import Any
 
 from quadfail_ros.errors import InputError, RunError
 from quadfail_ros.nodes.domain import THIS_MACHINE_ONLY
+from quadfail_ros.wire.messages import OK, WARN
 from quadfail_ros.wire.topics import Topic
 
 _DISCOVERY_SETTINGS = (
@@ -48,6 +50,28 @@ def listen(
     """Subscribe to a topic's messages as bytes. `kind` is as for `qos`."""
     profile = qos(topic, depth, **kind)
     return node.create_subscription(message_type(topic), topic.name, heard, profile, raw=True)
+
+
+class LogLines:
+    """Lines that wait for a node's log until its loop has time for them."""
+
+    def __init__(self, node: Any) -> None:
+        self._logger = node.get_logger()
+        self._lines: deque[tuple[int, str]] = deque()
+
+    def add(self, level: int, text: str) -> None:
+        self._lines.append((level, text))
+
+    def write(self) -> None:
+        while self._lines:
+            level, text = self._lines.popleft()
+            # rclpy ties each line of source to one severity.
+            if level == OK:
+                self._logger.info(text)
+            elif level == WARN:
+                self._logger.warning(text)
+            else:
+                self._logger.error(text)
 
 
 def run_node(

@@ -16,6 +16,7 @@ from quadfail_ros.nodes import processes
 from quadfail_ros.nodes.live_view import LiveView, body_frame
 from quadfail_ros.nodes.lockstep import RosLink, Stopped
 from quadfail_ros.nodes.ros import listen, publisher
+from quadfail_ros.nodes.sensor_link import SensorLink
 from quadfail_ros.sim import simulators
 from quadfail_ros.sim.pacing import Pacer
 from quadfail_ros.sim.recording import Bag, Recorder
@@ -83,7 +84,7 @@ class SimNode:
             listen(node, topics.DIAGNOSTICS, self._on_diagnostics, reliable=False)
             self._log.info(f"recording to {settings['record']}")
         self._view = LiveView(node, scenario.airframe)
-        self._link = RosLink(
+        self._link = (SensorLink if scenario.sensors.imu else RosLink)(
             node,
             scenario,
             running,

@@ -127,9 +127,9 @@ class Pilot:
         while schedule.was_missed():
             self._tick(schedule)
         self._sample = sample
-        if odometry.trust != self.executive.trust:
-            self._apply("trust", odometry.trust)
-            self.health.has_news = True
+        for kind, value in self.executive.news_in(odometry):
+            self._apply(kind, value)
+            self.health.has_news |= kind == "trust"
         command = self._tick(schedule, triggered=True) if schedule.is_triggered() else None
         if schedule.offset:
             sample = sample._replace(stamp=stamp - schedule.offset)

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from quadfail_ros.pilot.guard import flaw
 from quadfail_ros.sim.plant import Plant
 from quadfail_ros.sim.rig import Rig
 from quadfail_ros.sim.scenario import Event, Scenario
+from quadfail_ros.sim.sensor_feed import Aids, SensorFeed
 from quadfail_ros.state import Array, State
 from quadfail_ros.wire import messages, topics
 from quadfail_ros.wire.cdr import NANOSECONDS
@@ -34,6 +35,13 @@ class ControllerLink(Protocol):
         """The four actuator commands for that tick."""
 
 
+class EstimatorLink(ControllerLink, Protocol):
+    """What a scenario with raw sensors needs."""
+
+    def sense(self, stamp: int, aids: Aids, imu: bytes) -> None:
+        """In place of `send`: hand a tick's raw sensors to the estimator."""
+
+
 class Simulation:
     """`emit(topic, data)` is given each sample, true state and injected failure as a message."""
 
@@ -52,6 +60,7 @@ class Simulation:
         self._rate, self._ticks = scenario.rate, scenario.ticks
         self._events = deque(scenario.events())
         self._rig = Rig(scenario, plant)
+        self._feed = SensorFeed(scenario)
 
     @property
     def effectiveness(self) -> Array:
@@ -86,10 +95,17 @@ class Simulation:
             sample = sample._replace(stamp=sample.stamp + round(sensors.stamp_error * NANOSECONDS))
         if reason := flaw(sample, None):  # the controller would drop it, and never answer
             raise RunError(f"the simulated state diverged at {self.time:g} s: {reason}")
-        data = messages.encode_odometry(sample)
-        controller.send(sample, data)
-        # A controller in another process is at work now, so these two cost no time.
-        self._emit(topics.ODOM, data)
+        if sensors.readings:
+            aids, imu = self._feed.messages(sensors.readings, sample)
+            cast(EstimatorLink, controller).sense(sample.stamp, aids, imu)
+            sent = [*aids, (topics.IMU, imu)]
+        else:
+            data = messages.encode_odometry(sample)
+            controller.send(sample, data)
+            sent = [(topics.ODOM, data)]
+        # A controller in another process is at work now, so these cost no time.
+        for message in sent:
+            self._emit(*message)
         self._emit(topics.GROUND_TRUTH, messages.encode_odometry(self.odometry(truth)))
         self._rig.advance(self.tick, truth, controller.receive())
         self.tick += 1

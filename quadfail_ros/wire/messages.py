@@ -5,6 +5,7 @@ on bytes that are not a message of their type.
 """
 
 import functools
+import math
 import struct
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
@@ -21,15 +22,19 @@ BODY_FRAME = "base_link"
 ROTOR_NAMES = ("rotor_1", "rotor_2", "rotor_3", "rotor_4")
 LEVEL = (0.0, 0.0, 0.0, 1.0)
 
-DISTRUST = 1e12
-"""A pose variance from which on odometry disowns its x and y, or its yaw."""
+DISTRUST = 2.0**40
+"""The pose variance by which odometry disowns its x and y, or its yaw.
+
+It is exact, since sound estimators write 1e6, 1e12 or infinity where they have no covariance.
+"""
+PLACEHOLDER = 100.0  # m²: a variance from which on a trusted height's is such a word, and no σ
 
 _COVARIANCE = (0.0,) * 36
-_X, _Y, _YAW = 0, 7, 35  # their variances' places in it
+_X, _Y, _Z, _YAW = 0, 7, 14, 35  # their variances' places in it
 
 
 class Odometry(NamedTuple):
-    """nav_msgs/Odometry. Of the covariances it keeps only whether they reach DISTRUST."""
+    """nav_msgs/Odometry. Of the covariances it keeps only what the controller heeds."""
 
     stamp: int
     frame: str
@@ -40,6 +45,7 @@ class Odometry(NamedTuple):
     angular: Numbers
     position_trusted: bool = True
     heading_trusted: bool = True
+    height_sigma: float = 0.0  # m; 0 where it is not stated
 
     @property
     def trust(self) -> tuple[bool, bool]:
@@ -138,8 +144,10 @@ def encode_odometry(
     pose_covariance: Sequence[float] = _COVARIANCE,
     twist_covariance: Sequence[float] = _COVARIANCE,
 ) -> bytes:
-    if not all(odometry.trust):
+    if odometry.height_sigma or not all(odometry.trust):
         pose_covariance = list(pose_covariance)
+        if odometry.height_sigma:
+            pose_covariance[_Z] = odometry.height_sigma**2
         if not odometry.position_trusted:
             pose_covariance[_X] = pose_covariance[_Y] = DISTRUST
         if not odometry.heading_trusted:
@@ -153,6 +161,8 @@ def encode_odometry(
 def decode_odometry(reader: Reader) -> Odometry:
     stamp, frame, child_frame = reader.time(), reader.string(), reader.string()
     values = reader.doubles(7 + len(_COVARIANCE) + 6)
+    placed, height = not values[7 + _X] == values[7 + _Y] == DISTRUST, values[7 + _Z]
+    is_stated = 0.0 < height < (PLACEHOLDER if placed else math.inf)
     return Odometry(
         stamp,
         frame,
@@ -161,8 +171,9 @@ def decode_odometry(reader: Reader) -> Odometry:
         values[3:7],
         values[-6:-3],
         values[-3:],
-        not (values[7 + _X] >= DISTRUST and values[7 + _Y] >= DISTRUST),
-        not values[7 + _YAW] >= DISTRUST,
+        placed,
+        values[7 + _YAW] != DISTRUST,
+        math.sqrt(height) if is_stated else 0.0,
     )
 
 
@@ -277,6 +288,7 @@ def odometry_from_state(
         tuple(state.angular_velocity.tolist()),
         state.position_trusted,
         state.heading_trusted,
+        state.height_sigma,
     )
 
 

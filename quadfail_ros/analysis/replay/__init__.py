@@ -7,13 +7,17 @@ from typing import Any
 from quadfail_ros.analysis.bags import BagReader, TopicChoice, select_topics
 from quadfail_ros.analysis.replay.comparison import TOLERANCE, Comparison, Tick
 from quadfail_ros.analysis.replay.from_journal import JournalReplay
+from quadfail_ros.analysis.replay.from_sensors import EstimatorReplay
 from quadfail_ros.analysis.replay.from_topics import TopicReplay
 from quadfail_ros.control.parameters import PARAMETERS, unknown_parameter
 from quadfail_ros.errors import InputError
 from quadfail_ros.files.airframe import load_airframe
+from quadfail_ros.pilot import navigator_parameters
 from quadfail_ros.wire import journal, messages, topics
 
-__all__ = ["TOLERANCE", "Comparison", "Tick", "replay"]
+__all__ = ["TOLERANCE", "Comparison", "Tick", "has_controller", "replay", "replay_estimator"]
+
+ESTIMATOR = "estimator."  # begins the name of a setting that is the estimator's
 
 _ROLES = {
     topic.name: topic.type
@@ -27,6 +31,10 @@ _ROLES = {
         topics.SCENARIO,
     )
 }
+_SENSOR_ROLES = {
+    topic.name: topic.type
+    for topic in (*topics.SENSED, topics.ESTIMATOR_SETTINGS, topics.SIMULATOR)
+}
 
 
 def replay(
@@ -34,23 +42,53 @@ def replay(
 ) -> Iterator[Tick]:
     """Yield each tick's recorded and replayed commands, in memory that does not grow.
 
-    `settings` replace recorded parameters, or the `airframe`, for the whole flight. What could not
-    be replayed goes into the bag's notes. Raises InputError.
+    `settings` replace recorded parameters, or the `airframe`, for the whole flight. With any of the
+    estimator's, the controller is given the new estimate. What could not be replayed goes into
+    the bag's notes. Raises InputError.
     """
-    changes = dict(settings or {})
+    changes = {n: value for n, value in (settings or {}).items() if not n.startswith(ESTIMATOR)}
+    estimates = None
+    if len(changes) < len(settings or {}):
+        estimates = iter(replay_estimator(bag, choice, settings) or ())
     airframe = load_airframe(str(changes.pop("airframe"))) if "airframe" in changes else None
     for name, value in changes.items():
         if name not in PARAMETERS:
-            raise unknown_parameter(name, [*PARAMETERS, "airframe"])
+            theirs = (ESTIMATOR + each for each in navigator_parameters.PARAMETERS)
+            raise unknown_parameter(name, [*PARAMETERS, "airframe", *theirs])
         changes[name] = PARAMETERS[name].convert(value)
+    chosen = _select(bag, choice)
+    if topics.JOURNAL.name in chosen:
+        return iter(JournalReplay(bag, chosen, airframe, changes, estimates))
+    required = (topics.ODOM.name, topics.ROTOR_COMMANDS.name)
+    chosen = select_topics(bag, _ROLES | _SENSOR_ROLES, choice, required)
+    return iter(TopicReplay(bag, chosen, airframe, changes, estimates))
+
+
+def replay_estimator(
+    bag: BagReader, choice: TopicChoice | None = None, settings: Mapping[str, Any] | None = None
+) -> EstimatorReplay | None:
+    """The estimator's replay, or None if the bag has no IMU. `settings` are as for `replay`."""
+    changes = {
+        name.removeprefix(ESTIMATOR): value
+        for name, value in (settings or {}).items()
+        if name.startswith(ESTIMATOR)
+    }
+    required = [topics.IMU.name] if changes else []
+    chosen = select_topics(bag, _ROLES | _SENSOR_ROLES, choice, required)
+    return EstimatorReplay(bag, chosen, changes) if topics.IMU.name in chosen else None
+
+
+def has_controller(bag: BagReader, choice: TopicChoice | None = None) -> bool:
+    """Whether there are commands to compare with."""
+    return not {topics.JOURNAL.name, topics.ROTOR_COMMANDS.name}.isdisjoint(_select(bag, choice))
+
+
+def _select(bag: BagReader, choice: TopicChoice | None) -> dict[str, str]:
     choice = choice or TopicChoice()
-    chosen = select_topics(bag, _ROLES, choice)
+    chosen = select_topics(bag, _ROLES | _SENSOR_ROLES, choice)
     if topics.JOURNAL.name not in (*chosen, *choice.topics) and choice.namespace is None:
         chosen |= _renamed_journal(bag)
-    if topics.JOURNAL.name in chosen:
-        return iter(JournalReplay(bag, chosen, airframe, changes))
-    chosen = select_topics(bag, _ROLES, choice, (topics.ODOM.name, topics.ROTOR_COMMANDS.name))
-    return iter(TopicReplay(bag, chosen, airframe, changes))
+    return chosen
 
 
 def _renamed_journal(bag: BagReader) -> dict[str, str]:

@@ -8,7 +8,7 @@ from typing import Any
 from quadfail_ros.airframe import Airframe
 from quadfail_ros.analysis.bags import BagReader
 from quadfail_ros.analysis.replay.comparison import Tick
-from quadfail_ros.analysis.replay.recording import Recent, decoded, unit_of
+from quadfail_ros.analysis.replay.recording import Estimates, Recent, decoded, estimated, unit_of
 from quadfail_ros.errors import InputError
 from quadfail_ros.files.airframe import airframe_to_mapping
 from quadfail_ros.pilot import Executive, guard
@@ -33,12 +33,14 @@ class JournalReplay:
         chosen: Mapping[str, str],
         airframe: Airframe | None,
         changes: Mapping[str, Any],
+        estimates: Estimates | None = None,
     ) -> None:
         if "rate" in changes:
             raise InputError("rate cannot be set: a replay has the ticks that were recorded")
         self._bag, self._chosen, self._changes = bag, chosen, changes
         self._airframe = {"airframe": airframe_to_mapping(airframe)} if airframe else {}
         self._samples, self._commands = Recent(), Recent()
+        self._estimates, self._anew = estimates, Recent()
         self._pages: deque[journal.Page] = deque()  # read, and not yet played
         self._read = 0  # pages
         self._executive: Executive | None = None
@@ -55,6 +57,8 @@ class JournalReplay:
             elif topic is topics.ODOM:
                 if not guard.flaw(message, None):
                     self._samples.add(message.stamp, message.numbers, self._read)
+                if (new := estimated(message, self._estimates)) is not message:
+                    self._anew.add(new.stamp, (*new.numbers, *new.trust, new.height_sigma))
             else:
                 pages.append(message)
                 self._read += 1
@@ -100,6 +104,10 @@ class JournalReplay:
             # A twist that the pilot took from the pose is in the journal alone.
             if sample and executive.parameters.get("twist_source") != "pose":
                 sample = self._sample(*sample)
+            if sample and (new := self._anew.take(sample.stamp, ())):
+                sample = sample._replace(numbers=new[:-3])
+                executive.apply("trust", new[-3:-1])
+                executive.apply("height_sigma", new[-1])
             replayed = executive.tick(stamp, sample).actuators.tolist()
             executive.controller.follow(noted, probing=True)
             # A tick that is taken back later shares its stamp with another.

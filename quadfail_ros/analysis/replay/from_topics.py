@@ -9,7 +9,7 @@ from typing import Any
 from quadfail_ros.airframe import Airframe
 from quadfail_ros.analysis.bags import BagReader
 from quadfail_ros.analysis.replay.comparison import Tick
-from quadfail_ros.analysis.replay.recording import Recent, decoded, unit_of
+from quadfail_ros.analysis.replay.recording import Estimates, Recent, decoded, estimated, unit_of
 from quadfail_ros.errors import InputError
 from quadfail_ros.pilot import Pilot
 from quadfail_ros.sim.scenario_file import scenario_from_yaml
@@ -36,8 +36,9 @@ class TopicReplay:
         chosen: Mapping[str, str],
         airframe: Airframe | None,
         changes: Mapping[str, Any],
+        estimates: Estimates | None = None,
     ) -> None:
-        self._bag, self._chosen = bag, chosen
+        self._bag, self._chosen, self._estimates = bag, chosen, estimates
         texts = decoded(bag, chosen, {topics.SCENARIO: messages.decode_string})
         scenario = next((scenario_from_yaml(text, "the bag's scenario") for _, text in texts), None)
         airframe = airframe or (scenario.airframe if scenario else None)
@@ -62,6 +63,7 @@ class TopicReplay:
             {**(scenario.parameters if scenario else {}), **changes},
             reference=scenario.reference if scenario else None,
             duration=scenario.duration if scenario else 0.0,
+            estimated=bool(scenario and scenario.sensors.imu),
             publish=lambda *_: None,
             log=lambda *_: None,
         )
@@ -94,7 +96,7 @@ class TopicReplay:
         while self._requests and self._requests[0].time * 1e9 < time + 1:
             with suppress(InputError):  # as in the flight, a refused request changes nothing
                 self._pilot.request(self._requests.popleft().action)
-        self._pilot.odometry(odometry, present)
+        self._pilot.odometry(estimated(odometry, self._estimates), present)
 
     def _held_back(self) -> Iterator[tuple[Topic, Any]]:
         held: deque[tuple[Topic, Any]] = deque()

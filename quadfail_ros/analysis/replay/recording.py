@@ -8,11 +8,14 @@ from typing import Any
 from quadfail_ros.airframe import Airframe
 from quadfail_ros.analysis.bags import BagReader
 from quadfail_ros.errors import InputError
-from quadfail_ros.wire.messages import Numbers
+from quadfail_ros.wire.messages import Numbers, Odometry
 from quadfail_ros.wire.topics import Topic
 
 REMEMBERED = 10_000  # stamps: far more than a recorder lets one topic trail another by
 ALIKE = 5_000  # values of one stamp: all that replay reads ahead, if the clock stands still
+
+Estimates = Iterator[tuple[Odometry, Odometry | None]]
+"""Each recorded sample of odometry, with the one that is to replace it, if any."""
 
 
 def decoded(
@@ -32,6 +35,11 @@ def decoded(
             yield roles[name], message
     for name, count in damaged.items():
         bag.note(f"Left out {count} of the messages on {name}; first: {reasons[name]}.")
+
+
+def estimated(recorded: Odometry, estimates: Estimates | None) -> Odometry:
+    """What stands in for the next recorded sample."""
+    return (next(estimates)[1] if estimates else None) or recorded
 
 
 def unit_of(airframe: Airframe) -> str:

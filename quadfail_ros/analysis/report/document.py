@@ -59,6 +59,7 @@ def _single(flight: Flight) -> str:
         view([flight]),
         _columns(plots.of_flight(flight)),
         close_up,
+        _estimate(flight),
         _section(f"The last {STEADY_WINDOW:g} seconds", plots.of_ending(flight)),
         _section("Details", [card("All figures", _figures([flight], ["Value"])), _events(flight)]),
         _conditions(flight),
@@ -143,6 +144,11 @@ def _columns(cards: Sequence[Html | None]) -> Html:
 
 def _section(title: str, cards: Sequence[Html | None]) -> Html:
     return join([element("h3", title), _columns(cards)])
+
+
+def _estimate(flight: Flight) -> Html | None:
+    cards = plots.of_estimate(flight)
+    return _section("The estimate against the truth", cards) if any(cards) else None
 
 
 def _tiles(flight: Flight) -> Html:

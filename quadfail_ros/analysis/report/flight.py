@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from quadfail_ros.analysis.bags import BagReader, select_topics
-from quadfail_ros.analysis.report import unseen
+from quadfail_ros.analysis.report import estimate, unseen
 from quadfail_ros.analysis.report.conditions import Conditions, Hints, read_conditions
 from quadfail_ros.analysis.report.events import Event, EventLog, disturbances
 from quadfail_ros.analysis.report.flight_stream import UNKNOWN_MODE, FlightStream, Stretch
@@ -25,7 +25,11 @@ CHART_POINTS = 1100  # at most; at least half as many, which is one for each pix
 FRAMES = 3000  # of the animation, at most
 MOST_WARNINGS = 12  # above the figures; the events have them all
 CLOSE_UP = (-0.1, 1.2)  # s from the first failure
-ROLES = {topic.name: topic.type for topic in (*topics.RECORDED, topics.SCENARIO, topics.SIMULATOR)}
+ROLES = {
+    topic.name: topic.type
+    for topic in (*topics.RECORDED, topics.SCENARIO, topics.SIMULATOR)
+    if topic not in topics.SENSED
+}
 
 OF_THE_TARGET = ("steady_error", "peak_error", "touchdown_error", "recovered")  # None without it
 OF_THE_MODE = ("landed", "crashed", "on_four_rotors", "right_rotors")
@@ -78,15 +82,20 @@ class Flight:
     def summary(self) -> str:
         """The figures and the verdict, for a terminal."""
         checks = {check.name: check for check in self.checks}
-        lines = []
-        for name, figure in FIGURES.items():
+        shown = {
+            name: figure
+            for name, figure in FIGURES.items()
+            if name in checks or (figure.unit and self.figures[name] is not None)
+        }
+        lines, width = [], max([23, *(len(figure.label) + 2 for figure in shown.values())])
+        for name, figure in shown.items():
             check, value = checks.get(name), figure.show(self.figures[name])
             value = "unknown" if check and check.passed is None else value
-            line = f"  {figure.label:<23}{value:<14}"
+            line = f"  {figure.label:<{width}}{value:<14}"
             if check:
                 result = {True: "ok", False: "MISSED", None: "?"}[check.passed]
                 lines.append(f"{line}{result:<8}{check.requirement}")
-            elif figure.unit and self.figures[name] is not None:
+            else:
                 lines.append(line.rstrip())
         notes = [f"Warning: {warning}" for warning in self.warnings]
         notes += [f"Note: {note}" for note in self.notes]
@@ -223,4 +232,5 @@ def _signals(stretch: Stretch) -> dict[str, Array]:
         "suspected": trace.suspected.astype(float),
         "health": trace.health,
         "delay": 1000 * trace.delay,
+        **estimate.signals(trace, stretch.bounds),
     }

@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from quadfail_ros.analysis.bags import BagReader
 from quadfail_ros.analysis.report.conditions import Conditions
+from quadfail_ros.analysis.report.estimate import Estimates
 from quadfail_ros.analysis.report.journal_time import JournalTime, clock_jumps
 from quadfail_ros.analysis.report.motion import Clock, longest_flight
 from quadfail_ros.analysis.report.signals import Orders, Signal
@@ -45,6 +46,7 @@ class Stretch(NamedTuple):
     disabled: np.ndarray  # (n, 4), by the simulator
     changes: list[tuple[float, Mapping[str, Any]]]  # of parameters, with their times
     noted: Sequence[tuple[float, str, Any]] = ()  # the times, kinds and values of NOTED events
+    bounds: Array | None = None  # that the estimator gave, where `trace` has its estimate
 
 
 class FlightStream:
@@ -66,7 +68,8 @@ class FlightStream:
             bag, self.motion_topic, chosen.get(topics.MOTOR_FAILURE.name), self._jumps
         )
         self._journal_time = JournalTime()
-        if simulated and any(glitch.stamp for glitch in simulated.sensors.glitches):
+        self._misstamped = bool(simulated and any(g.stamp for g in simulated.sensors.glitches))
+        if simulated and self._misstamped:
             self._journal_time = JournalTime((extent.start, round(NANOSECONDS / simulated.rate)))
         self._restorations = deque(_restorations(simulated) if simulated else ())
         on_its_time = scenario is not None and 0 <= extent.start <= scenario.duration * NANOSECONDS
@@ -88,6 +91,9 @@ class FlightStream:
             wanted += (
                 [] if self._has_reference else [topics.COMMAND_POSE, topics.COMMAND_TRAJECTORY]
             )
+        estimated = topics.ESTIMATOR_SETTINGS.name in chosen or (scenario and scenario.sensors.imu)
+        self._estimates = Estimates(self._origin) if self.is_true and estimated else None
+        wanted += [topics.ODOM] if self._estimates else []
         self._roles = {chosen[topic.name]: topic for topic in wanted if topic.name in chosen}
         self._commands_topic = chosen.get(topics.ROTOR_COMMANDS.name)
         self._shares_bag = sum(name.endswith("/rotor_commands") for name in bag.topics) > 1
@@ -141,6 +147,9 @@ class FlightStream:
     def _add(self, topic: topics.Topic, arrival: int, data: bytes) -> None:
         if topic == topics.JOURNAL:
             self._add_page(journal.decode(messages.decode_string(data)))
+        elif topic == topics.ODOM and self._estimates:
+            stamp = arrival if self._misstamped else self._when(messages.decode_time(data), arrival)
+            self._estimates.add(stamp, data)
         elif topic == topics.ROTOR_COMMANDS:
             stamp, actuators = messages.decode_rotor_commands(data)
             self._commands.add(self._when(stamp, arrival), actuators)
@@ -244,6 +253,7 @@ class FlightStream:
                 # Every other mode makes a target of its own.
                 target[np.isfinite(state[:, 0]) & (state[:, 0] != Mode.FLYING)] = np.nan
         detected = _flags(state[:, 2]) | found
+        estimate, bounds = self._estimates.take(stamps) if self._estimates else (None, None)
         trace = Trace(
             time=time,
             position=position,
@@ -259,10 +269,11 @@ class FlightStream:
             suspected=_flags(state[:, 3]),
             health=state[:, 4:8],
             delay=state[:, 8],
+            estimate=estimate,
         )
         changes, self._changes = self._changes, []
         noted, self._noted = self._noted, []
-        return Stretch(trace, turn.as_quat(), thrusts, disabled, changes, noted)
+        return Stretch(trace, turn.as_quat(), thrusts, disabled, changes, noted, bounds)
 
 
 def _restorations(scenario: Scenario) -> Iterator[tuple[float, int]]:

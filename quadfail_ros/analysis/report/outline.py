@@ -57,7 +57,7 @@ class Outline:
 
     def has(self, name: str) -> bool:
         """Whether a signal has any value."""
-        return bool(np.isfinite(self._high[:, self._columns[name]]).any())
+        return bool(np.isfinite(self._high[:, self._columns.get(name, range(0))]).any())
 
     def samples(self, name: str) -> Array:
         """Evenly spaced rows of a signal, and its last."""

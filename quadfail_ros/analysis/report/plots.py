@@ -6,6 +6,7 @@ import numpy as np
 
 from quadfail_ros.analysis.page import PALETTE, Html
 from quadfail_ros.analysis.report.chart import Line, Marker, chart
+from quadfail_ros.analysis.report.estimate import SIGMAS
 from quadfail_ros.analysis.report.flight import Flight
 from quadfail_ros.analysis.report.outline import Outline
 
@@ -32,6 +33,31 @@ def of_flight(flight: Flight) -> list[Html | None]:
         ("Tilt", "°", _lines(outline, "tilt")),
         _health(outline),
         _delay(outline),
+    ]
+    return _charts(plots, _markers(flight), outline.span)
+
+
+def of_estimate(flight: Flight) -> list[Html | None]:
+    """The odometry less the truth, within the bounds that the estimator itself gave."""
+    outline = flight.whole
+    if not outline.has("estimate_position"):
+        return []
+
+    def errors(name: str, labels: Sequence[str] = ("",)) -> list[Line]:
+        lines = _lines(outline, f"estimate_{name}", labels)
+        time, bound = outline.curve(f"bound_{name}")
+        # The doubt of a first moment would flatten all that follows.
+        largest = max(np.nanmax(np.abs(line.value)) for line in lines)
+        typical = np.nanmedian(bound) if np.isfinite(bound).any() else 0.0
+        bound = np.where(bound > 2 * max(largest, typical), np.nan, bound)
+        above = Line(f"its own {SIGMAS}σ", FAINT, time, bound)
+        return [above, Line("", FAINT, time, -bound), *lines]
+
+    plots = [
+        ("Estimated less true position", "m", errors("position", AXES)),
+        ("Estimated less true velocity", "m/s", errors("velocity", AXES)),
+        ("Estimated less true heading", "°", errors("heading")),
+        ("Error of the estimated tilt", "°", _lines(outline, "estimate_tilt")),
     ]
     return _charts(plots, _markers(flight), outline.span)
 
