@@ -30,6 +30,7 @@ from quadfail_ros.control.modes import (
 from quadfail_ros.control.motion import Motion, Target, follows, motion_from, target_from
 from quadfail_ros.control.outputs import command_rotors, steer, stopped
 from quadfail_ros.control.screening import STALLED, repeats
+from quadfail_ros.control.touchdown import forget_stop
 from quadfail_ros.geometry import UP, apply_transpose, store
 from quadfail_ros.jit import kernel
 from quadfail_ros.vehicle import thrust_of
@@ -69,7 +70,7 @@ def _target(core: Core, motion: Motion, reference: Sequence[float], step: float)
         forget_vehicle(core.identifier)  # it may carry something else now
         hush_detector(core.detector)
     if core.clock - core.sample_time > LONGEST_GAP:
-        flight.stopped_for = 0.0  # only a sample can show a touchdown
+        forget_stop(flight.footing)  # only a sample can show a touchdown
     reachable_spin = 0.8 * abs(core.robust.layout.spin[core.failed])
     target = guide(flight, motion, target_from(reference), reachable_spin, step)
     return drifting(motion, target) if flight.distrusts else target

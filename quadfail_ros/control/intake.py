@@ -23,6 +23,7 @@ from quadfail_ros.control.motion import Motion
 from quadfail_ros.control.pace import set_pace
 from quadfail_ros.control.screening import replaced_axes, restart_screen, screen_rates
 from quadfail_ros.control.signals import empty, measure
+from quadfail_ros.control.touchdown import weigh
 from quadfail_ros.control.trial import note_push
 from quadfail_ros.control.witness import interrupt, swear_in
 from quadfail_ros.geometry import apply_stored, load, scale, store
@@ -114,6 +115,9 @@ def take_sample(core: Core, sample: Motion, interval: float) -> None:
     rates = observing.correct(observer, core.model, sample, interval, gyroless)
     sample = Motion(position, velocity, rotation, rates)
     measure_climb(flight, sample, interval)
+    if flight.mode != GROUNDED:
+        lift = observer.delayed_rotors.thrust * rotation[2][2] / (core.vehicle.mass * GRAVITY)
+        weigh(flight.footing, lift, interval)
     on_ground = may_touch_ground(flight, position)
     if on_ground and flight.mode != TAKE_OFF:
         observing.forget_torque(observer)

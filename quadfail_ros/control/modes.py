@@ -3,7 +3,14 @@
 import math
 
 from quadfail_ros.control.motion import Motion, Target, climbing
-from quadfail_ros.geometry import Vector, add_scaled, clip, load, norm, store, subtract
+from quadfail_ros.control.touchdown import (
+    PRESS_TIME,
+    Footing,
+    forget_stop,
+    is_held_up,
+    press,
+)
+from quadfail_ros.geometry import ZERO, Vector, add_scaled, clip, load, norm, store, subtract
 from quadfail_ros.jit import Slot3, kernel
 from quadfail_ros.state import Mode
 
@@ -12,6 +19,7 @@ GROUNDED, TAKE_OFF, FLYING, SPIN_UP, HOLD, LANDING, DESCENT, FAILSAFE = map(int,
 
 VERTICAL_ACCELERATION = 2.0  # m/s² of take-off and landing
 LEASH = 0.5  # m that the target of a take-off or landing may lead the vehicle by
+LAG = 0.1  # m of that, from which a landing has stopped if it is not sinking
 FLARE_HEIGHT = 1.0  # m above the ground from which it sinks at landing_speed
 LARGEST_DOUBT = 10.0  # m that an unsure height may add to that
 NEAR_GROUND = 0.15  # m within which the feet may be touching
@@ -20,7 +28,6 @@ CEILING = 0.25  # m, below which a take-off can be called off
 CREEP = 0.4  # m/s up to there, which gives its checks the time
 PATIENCE = 4.0  # s that a landing waits to be steady over its spot
 STOPPED_ON_GROUND = 0.06  # s without sinking that mean touchdown, where the ground is expected
-STOPPED_ELSEWHERE = 1.0  # s, anywhere else
 CLIMB_SMOOTHING = 0.02  # s
 
 
@@ -40,8 +47,7 @@ class Flight:
     heading: float
     took_off: bool
     took_off_from: float
-    climb_rate: float  # as measured: the observer's model has no ground, so it goes on sinking
-    stopped_for: float
+    footing: Footing
     distrusts: int  # `distrust_mask` of the last sample
     height_sigma: float  # as the last sample gave it
     resumes: bool  # whether that alone is why it is landing
@@ -50,7 +56,7 @@ class Flight:
 @kernel
 def measure_climb(flight: Flight, sample: Motion, interval: float) -> None:
     gain = min(interval / CLIMB_SMOOTHING, 1.0)
-    flight.climb_rate += gain * (sample.velocity[2] - flight.climb_rate)
+    flight.footing.climb_rate += gain * (sample.velocity[2] - flight.footing.climb_rate)
 
 
 @kernel
@@ -59,12 +65,22 @@ def height_above_ground(flight: Flight, position: Vector) -> float:
 
 
 @kernel
+def _doubt(flight: Flight) -> float:
+    return min(3.0 * flight.height_sigma, LARGEST_DOUBT)
+
+
+@kernel
+def _at_ground(flight: Flight, position: Vector) -> bool:
+    return abs(height_above_ground(flight, position)) + _doubt(flight) < NEAR_GROUND
+
+
+@kernel
 def may_touch_ground(flight: Flight, position: Vector) -> bool:
     """Whether the ground may be pushing on the vehicle, which neither observer should learn."""
     if flight.mode == TAKE_OFF:
         return abs(height_above_ground(flight, position)) < LIFTED
     if flight.mode == LANDING:
-        return abs(height_above_ground(flight, position)) < NEAR_GROUND or flight.stopped_for > 0.0
+        return _at_ground(flight, position) or flight.footing.stopped_for > PRESS_TIME
     return flight.mode == GROUNDED
 
 
@@ -107,7 +123,7 @@ def heed_distrust(flight: Flight, motion: Motion, failed: bool) -> None:
         elif mode not in (LANDING, DESCENT):
             flight.requested, flight.resumes = LANDING, mode != TAKE_OFF
     elif flight.resumes:
-        if mode == LANDING and flight.stopped_for == 0.0:
+        if mode == LANDING and flight.footing.stopped_for < PRESS_TIME:
             flight.requested = flight.after_failure if failed else FLYING
         flight.resumes = False
 
@@ -124,7 +140,8 @@ def _enter(flight: Flight, mode: int, motion: Motion) -> None:
     if mode == TAKE_OFF:
         flight.took_off, flight.took_off_from = True, motion.position[2]
     flight.mode = mode
-    flight.elapsed = flight.stopped_for = flight.anchor_speed = 0.0
+    flight.elapsed = flight.anchor_speed = 0.0
+    forget_stop(flight.footing)
 
 
 @kernel
@@ -158,23 +175,33 @@ def _take_off(flight: Flight, motion: Motion, step: float) -> None:
 @kernel
 def _land(flight: Flight, motion: Motion, step: float) -> None:
     height = height_above_ground(flight, motion.position)
-    doubt = min(3.0 * flight.height_sigma, LARGEST_DOUBT)
+    doubt = _doubt(flight)
     speed = flight.landing_speed + max(height - doubt - FLARE_HEIGHT, 0.0)
     speed = min(speed, max(flight.climb_speed, flight.landing_speed))
     x, y, _ = subtract(add_scaled(motion.position, 0.3, motion.velocity), load(flight.anchor))
-    unsteady = flight.elapsed < 1.0 or (norm((x, y, 0.0)) > 0.2 and flight.elapsed < PATIENCE)
+    astray = norm((x, y, 0.0)) > 0.2 + doubt
+    unsteady = flight.elapsed < 1.0 or (astray and flight.elapsed < PATIENCE)
     waiting = unsteady and flight.anchor_speed == 0.0 and flight.mode == LANDING
     _move_anchor(flight, motion, 0.0 if waiting else -speed, step)
 
-    # Touchdown: it is told to sink, and does not. Noise in the climb rate sets the count back.
-    lead = motion.position[2] - flight.anchor[2]
-    expected = abs(height) < NEAR_GROUND
-    told = flight.anchor_speed < -0.9 * flight.landing_speed and (expected or lead > 0.8 * LEASH)
-    stopped = min(1.0 + 4.0 * flight.climb_rate / flight.landing_speed, 1.0)
-    flight.stopped_for = max(flight.stopped_for + stopped * step, 0.0) if told else 0.0
-    sure = STOPPED_ON_GROUND + 2.0 * doubt / flight.landing_speed if expected else math.inf
-    if flight.stopped_for > min(sure, STOPPED_ELSEWHERE):
+    footing, expected = flight.footing, _at_ground(flight, motion.position)
+    lags = motion.position[2] - flight.anchor[2] > LAG
+    told = flight.anchor_speed < -0.9 * flight.landing_speed and (expected or lags)
+    stopped = told and footing.climb_rate > -0.25 * flight.landing_speed
+    footing.stopped_for = footing.stopped_for + step if stopped else 0.0
+    if is_held_up(footing) or (expected and footing.stopped_for > STOPPED_ON_GROUND):
         _enter(flight, GROUNDED, motion)
+
+
+@kernel
+def _landing_target(flight: Flight, motion: Motion) -> Target:
+    """It chases its spot no closer than that is known, as the chase would add to its speed."""
+    x, y, _ = subtract(motion.position, load(flight.anchor))
+    unknown = min(_doubt(flight) / (math.hypot(x, y) + 1e-9), 1.0)
+    place = add_scaled(load(flight.anchor), unknown, (x, y, 0.0))
+    pressed = 0.0 if _at_ground(flight, motion.position) else press(flight.footing)
+    velocity, acceleration = (0.0, 0.0, flight.anchor_speed), (0.0, 0.0, -pressed)
+    return Target(place, velocity, acceleration, ZERO, ZERO, flight.heading, 0.0)
 
 
 @kernel
@@ -195,6 +222,8 @@ def guide(
 
     if flight.mode == FLYING:
         return reference
+    if flight.mode in (LANDING, DESCENT):
+        return _landing_target(flight, motion)
     if flight.mode == GROUNDED:
         store(flight.anchor, motion.position)
     return climbing(load(flight.anchor), flight.anchor_speed, flight.heading)
@@ -205,15 +234,12 @@ def failsafe_target(flight: Flight, predicted: Motion) -> Target:
     """With no odometry, stay level and sink: steering by a guessed position would do harm."""
     x, y, _ = predicted.velocity
     heading = math.atan2(predicted.rotation[0][1], predicted.rotation[0][0])
-    still = (0.0, 0.0, 0.0)
-    return Target(
-        predicted.position, (x, y, -flight.landing_speed), still, still, still, heading, 0.0
-    )
+    return Target(predicted.position, (x, y, -flight.landing_speed), ZERO, ZERO, ZERO, heading, 0.0)
 
 
 @kernel
 def drifting(motion: Motion, target: Target) -> Target:
     """The target's height, wherever the vehicle seems to be going."""
-    (x, y, _), (u, v, _), still = motion.position, motion.velocity, (0.0, 0.0, 0.0)
+    (x, y, _), (u, v, _), up = motion.position, motion.velocity, target.acceleration[2]
     place, velocity = (x, y, target.position[2]), (u, v, target.velocity[2])
-    return Target(place, velocity, still, still, still, target.heading, 0.0)
+    return Target(place, velocity, (0.0, 0.0, up), ZERO, ZERO, target.heading, 0.0)

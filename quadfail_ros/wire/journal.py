@@ -21,7 +21,7 @@ from quadfail_ros.wire.messages import Numbers
 
 FORMAT = "quadfail journal"
 VERSION = 2
-LAW_REVISION = 2
+LAW_REVISION = 3
 """Raise it in a release that changes the robust law's commands, or the controller's memory."""
 
 MODES = tuple(Mode)
