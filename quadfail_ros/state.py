@@ -36,6 +36,7 @@ class State:
     position_trusted: bool  # without both, the controller stays level and descends
     heading_trusted: bool
     height_sigma: float  # m; a landing slows down three times this much sooner
+    velocity_sigma: float  # m/s; the larger, the slower a change of speed is put down to wind
 
     def __init__(
         self,
@@ -47,6 +48,7 @@ class State:
         position_trusted: bool = True,
         heading_trusted: bool = True,
         height_sigma: float = 0.0,
+        velocity_sigma: float = 0.0,
     ) -> None:
         self.time = float(time)
         self.position = _array("position", position)
@@ -54,7 +56,7 @@ class State:
         self.rotation = _array("rotation", rotation, (3, 3))
         self.angular_velocity = _array("angular_velocity", angular_velocity)
         self.position_trusted, self.heading_trusted = bool(position_trusted), bool(heading_trusted)
-        self.height_sigma = float(height_sigma)
+        self.height_sigma, self.velocity_sigma = float(height_sigma), float(velocity_sigma)
 
     def row(self) -> Array:
         """18 numbers: position, velocity, the rotation row by row, angular velocity."""

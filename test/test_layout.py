@@ -24,7 +24,7 @@ LAYERS = [
     {"cli"},
 ]
 # The package's face, and Airframe.from_yaml. Both import only when they are called.
-UPWARD = {("__init__.py", "control"), ("airframe.py", "files")}
+UPWARD = {("__init__.py", "control"), ("__init__.py", "estimation"), ("airframe.py", "files")}
 LINES = (RELEASED / "names.txt").read_text().splitlines()
 NAMES = {module: names for module, *names in map(str.split, LINES)}
 
@@ -42,6 +42,7 @@ REFITTED = {
         "SIGNALS Slot6"
     ),
     "quadfail_ros.control.lean": "DRAIN_PAST SPUN_UP STEEPEST_DRAIN URGENCY",
+    "quadfail_ros.control.modes": "STOPPED_ELSEWHERE",
     "quadfail_ros.control.robust": "SPIN_STIFFENING TUMBLE_SPIN",
 }
 

@@ -16,6 +16,7 @@ from quadfail_ros.control.faults import flyable, mask_of, rotors_of
 from quadfail_ros.control.modes import distrust_mask
 from quadfail_ros.control.parameters import PARAMETERS, chosen, resolve
 from quadfail_ros.errors import InputError
+from quadfail_ros.geometry import Pair
 from quadfail_ros.jit import allocate, dump, entry_point, fill, native, needs_compiling
 from quadfail_ros.state import Array, Command, Mode, Reference, State
 
@@ -45,7 +46,8 @@ class FlightController:
         If time has gone back and the state has jumped, forget all but the faults and the mode.
         """
         distrusts = distrust_mask(state.position_trusted, state.heading_trusted)
-        command = self._tick(state.time, distrusts, state.row(), reference, state.height_sigma)
+        sigmas = float(state.height_sigma), float(state.velocity_sigma)
+        command = self._tick(state.time, distrusts, state.row(), reference, sigmas)
         self._has_state = True
         return command
 
@@ -211,10 +213,10 @@ class FlightController:
         return _MODES[flight.requested if flight.requested >= 0 else flight.mode]
 
     def _tick(
-        self, time: float, distrusts: int, state: Array, reference: Reference, sigma: float = 0.0
+        self, time: float, distrusts: int, state: Array, reference: Reference, sigmas: Pair = (0.0, 0.0)
     ) -> Command:
         result, wanted = self._result.copy(), native(reference.row())
-        if not _tick(self.box, time, distrusts, sigma, native(state), wanted, result):
+        if not _tick(self.box, time, distrusts, sigmas, native(state), wanted, result):
             raise InputError("the time, state or reference holds a NaN or an absurdly large value")
         self._result = result
         return Command(
@@ -233,7 +235,7 @@ def _tick(
     box: list[Core],
     time: float,
     distrusts: int,
-    height_sigma: float,
+    sigmas: Pair,
     state: Sequence[float],
     reference: Sequence[float],
     result: Any,
@@ -248,7 +250,8 @@ def _tick(
         return False
     if distrusts != _UNSAMPLED:
         box[0].flight.distrusts = distrusts
-        box[0].flight.height_sigma = height_sigma if height_sigma > 0.0 else 0.0
+        box[0].flight.height_sigma = sigmas[0] if sigmas[0] > 0.0 else 0.0
+        box[0].observer.velocity_sigma = sigmas[1] if sigmas[1] > 0.0 else 0.0
     tick(box[0], time, distrusts != _UNSAMPLED, state, reference, result)
     return True
 
@@ -259,4 +262,4 @@ def warm_up(announce: Callable[[str], object] = print) -> None:
         announce("Compiling the controller. This takes about half a minute, and happens once.")
     refused = math.nan
     row = native(np.zeros(18))
-    _tick(allocate(Core), refused, 0, 0.0, row, row, np.zeros(layout.RESULT_SIZE))
+    _tick(allocate(Core), refused, 0, (0.0, 0.0), row, row, np.zeros(layout.RESULT_SIZE))

@@ -37,6 +37,7 @@ from quadfail_ros.vehicle import Vehicle, angular_acceleration, drag_force, foll
 POSITION_BANDWIDTH = 20.0  # rad/s
 ATTITUDE_BANDWIDTH = 40.0  # rad/s
 FORCE_BANDWIDTH = 13.0  # fit, rad/s: gusts against noise
+SURE_VELOCITY, LEAST_SHARE = 0.03, 0.2  # m/s of σ up to which all of it is used, and the least
 STEADY_BANDWIDTH = 2.1  # fit, rad/s: a quick lean against a steady one
 GYROLESS_SHARE = 0.7  # of the bandwidth, about an axis whose rate comes from the attitude
 
@@ -48,6 +49,7 @@ class Observer:
     delay: float  # s from a sample to the motors' answer
     bandwidth: float  # of the body rates and their disturbance
     max_angular_disturbance: float
+    velocity_sigma: float  # as the last sample gave it
     effectiveness: Slot4
     air_torque: Slot4  # rad/s² of roll and then of pitch, for each part of `wind_phase`
     time: float
@@ -207,6 +209,13 @@ def _tracking_gains(bandwidth: float, interval: float) -> Pair:
 
 
 @kernel
+def _push_bandwidth(velocity_sigma: float) -> float:
+    """An estimator's velocity wanders as a force would move it. A Kalman filter would follow it
+    at a bandwidth that falls as 1/σ, and so keep the wander from rocking the vehicle."""
+    return FORCE_BANDWIDTH * max(SURE_VELOCITY / max(velocity_sigma, SURE_VELOCITY), LEAST_SHARE)
+
+
+@kernel
 def _correct_turning(observer: Observer, sample: Motion, interval: float, gyroless: int) -> None:
     rotation = load_matrix(observer.rotation)
     miss = turn_between(rotation, sample.rotation)
@@ -246,8 +255,9 @@ def correct(
     store(observer.position, add_scaled(position, gain, subtract(sample.position, position)))
     miss = subtract(sample.velocity, velocity)
     gain, rate_gain = _tracking_gains(FORCE_BANDWIDTH, interval)
-    store(observer.velocity, add_scaled(velocity, gain, miss))
-    push = add_scaled(load(observer.push), rate_gain, (miss[0], miss[1], 0.0))
+    level, push_gain = _tracking_gains(_push_bandwidth(observer.velocity_sigma), interval)
+    store(observer.velocity, add(velocity, (level * miss[0], level * miss[1], gain * miss[2])))
+    push = add_scaled(load(observer.push), push_gain, (miss[0], miss[1], 0.0))
     store(observer.push, limit_norm(push, GRAVITY))
     steady = load(observer.steady_push)
     change = subtract(load(observer.push), steady)

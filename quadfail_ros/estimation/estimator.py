@@ -14,7 +14,7 @@ from quadfail_ros.estimation.gate import Source
 from quadfail_ros.estimation.intake import (
     FIX_SIZE,
     SIGMAS,
-    height_sigma,
+    read_sigmas,
     read_state,
     take_fix,
     take_imu,
@@ -29,7 +29,7 @@ from quadfail_ros.jit import allocate, entry_point, fill, native, needs_compilin
 from quadfail_ros.state import Array, State
 
 _IMU, _FIX, _STATE, _NOTHING = range(KINDS, KINDS + 4)  # beside FIELD and HEIGHT
-_READY, _POSITION_TRUSTED, _HEADING_TRUSTED, _SIGMA, _STAMP = range(18, 23)  # after `State.row()`
+_READY, _POSITION_TRUSTED, _HEADING_TRUSTED, _STAMP, _SIGMAS = range(18, 23)  # after the row
 _LARGEST = {"angular_velocity": 1e3, "specific_force": 1e4, "velocity": 1e4}  # else 1e9
 _LONGEST_ARM = 5.0  # m
 
@@ -59,7 +59,7 @@ class StateEstimator:
             setattr(self.parts[0][0], name, _numbers(name, point, 3, _LONGEST_ARM))
         self._settings: dict[str, Any] = {}
         self.set_settings(settings)
-        self._result = np.zeros(_STAMP + 1)
+        self._result = np.zeros(_SIGMAS + 2)
         self._has_sample = False
         self._handed: State | None = None  # until there is a sample to start at
 
@@ -141,7 +141,7 @@ class StateEstimator:
         state = State.from_row(result[_STAMP], result)
         state.position_trusted = bool(result[_POSITION_TRUSTED])
         state.heading_trusted = bool(result[_HEADING_TRUSTED])
-        state.height_sigma = result.item(_SIGMA)
+        state.height_sigma, state.velocity_sigma = result[_SIGMAS:].tolist()
         return state
 
     @property
@@ -207,7 +207,8 @@ def _feed(
     elif kind != _NOTHING:
         take_reading(parts, kind, stamp, load(numbers))
     read_state(parts, result)
-    result[_READY], result[_SIGMA], result[_STAMP] = own.ready, height_sigma(parts), own.stamp
+    result[_READY], result[_STAMP] = own.ready, own.stamp
+    result[_SIGMAS], result[_SIGMAS + 1] = read_sigmas(parts)
     result[_POSITION_TRUSTED], result[_HEADING_TRUSTED] = own.position_trusted, own.heading_trusted
 
 

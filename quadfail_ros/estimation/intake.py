@@ -25,7 +25,7 @@ from quadfail_ros.estimation.timeline import (
     run_from,
 )
 from quadfail_ros.estimation.trust import review
-from quadfail_ros.geometry import ZERO, Vector, load, load_matrix, store, store_matrix
+from quadfail_ros.geometry import ZERO, Pair, Vector, load, load_matrix, store, store_matrix
 from quadfail_ros.jit import kernel
 
 # A fix is a row: a `State.row()` up to its rotation, then a σ for each axis of the three parts.
@@ -177,8 +177,12 @@ def take_state(
 
 
 @kernel
-def height_sigma(parts: Parts) -> float:
-    return math.sqrt(variance(newest(parts), POSITION + 2) + parts[0][0].drift[2])
+def read_sigmas(parts: Parts) -> Pair:
+    """Of the height, and of the velocity as the root mean square of its axes."""
+    belief = newest(parts)
+    speed = variance(belief, VELOCITY) + variance(belief, VELOCITY + 1)
+    speed = (speed + variance(belief, VELOCITY + 2)) / 3.0
+    return math.sqrt(variance(belief, POSITION + 2) + parts[0][0].drift[2]), math.sqrt(speed)
 
 
 @kernel

@@ -16,7 +16,7 @@ from quadfail_ros.control.modes import distrust_mask
 from quadfail_ros.errors import InputError
 from quadfail_ros.estimation import timeline
 from quadfail_ros.estimation.estimator import StateEstimator
-from quadfail_ros.estimation.intake import height_sigma, read_state, take_state
+from quadfail_ros.estimation.intake import read_sigmas, read_state, take_state
 from quadfail_ros.jit import allocate, entry_point, kernel, native, needs_compiling
 from quadfail_ros.sim.contact import Contact
 from quadfail_ros.sim.drive import Drive, Wiring, deliver
@@ -154,7 +154,7 @@ def _estimate(
         read_state(estimator, sample)
         read_state(estimator, kept)
         core.flight.distrusts = distrust_mask(own.position_trusted, own.heading_trusted)
-        core.flight.height_sigma = height_sigma(estimator)
+        core.flight.height_sigma, core.observer.velocity_sigma = read_sigmas(estimator)
     return own.ready
 
 
