@@ -49,15 +49,16 @@ def _actions(launch: Launch) -> list:
         gui=launch.flag("gui"),
         warn=logger.warning,
     )
-    return [launch.node(process) for process in (*nodes, *_estimator(launch))]
+    return [launch.node(process) for process in (*nodes, *_estimator(launch, given))]
 
 
-def _estimator(launch: Launch) -> list[processes.Process]:
+def _estimator(launch: Launch, controller: dict[str, object]) -> list[processes.Process]:
     arguments = launch.arguments
     if not launch.flag("estimator"):
         return []
+    given = {"scenario": controller.get("scenario"), "imu_position": arguments["imu_position"]}
     estimator = processes.estimator(
-        {name: arguments[name] for name in ("imu_position",) if arguments[name]},
+        {name: value for name, value in given.items() if value},
         namespace=launch.namespace,
         parameter_files=launch.parameter_files,
         remappings={name: arguments[name] for name in ("odom", *(each.name for each in SENSED))},

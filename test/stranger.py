@@ -33,6 +33,7 @@ TICK = 2_000_000  # ns
 PATIENCE = 60.0  # s
 STARTUP = 600.0  # s: a first start compiles
 COMMAND = [sys.executable, "-m", "quadfail_ros.nodes.controller_node", "--ros-args"]
+ESTIMATOR = [sys.executable, "-m", "quadfail_ros.nodes.estimator_node", "--ros-args"]
 HEARD = (topics.ROTOR_COMMANDS, topics.DIAGNOSTICS, topics.DETECTED_FAULT, topics.JOURNAL)
 
 
@@ -84,13 +85,13 @@ class Stranger:
         for record in (self.commands, self.stamps, self.statuses, self.detected):
             record.clear()
 
-    def start(self):
+    def start(self, command=COMMAND):
         namespace = self.node.get_namespace()
         remappings = (f"__ns:={namespace}", f"__node:={self.name}", "/clock:=clock")
         options = [word for each in remappings for word in ("-r", each)]
         with self.log_file.open("a") as log:
             self.process = subprocess.Popen(
-                [*COMMAND, *options, *self.arguments], stdout=log, stderr=log
+                [*command, *options, *self.arguments], stdout=log, stderr=log
             )
         self.forget()
         self.until(lambda: "ready: " in self.log, timeout=STARTUP)

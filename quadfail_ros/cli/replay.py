@@ -75,11 +75,8 @@ def run(arguments: argparse.Namespace) -> int:
         print(estimator.summary())
     if comparison.ticks:
         print(comparison.summary())
-    return (
-        1
-        if comparison.differing or (estimator and estimator.is_exact and estimator.differing)
-        else 0
-    )
+    strays = estimator and estimator.is_exact and estimator.differing
+    return 1 if comparison.differing or strays else 0
 
 
 def _written(ticks: Iterator["Tick"], path: Path, cleanup: ExitStack) -> Iterator["Tick"]:

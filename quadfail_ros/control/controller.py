@@ -213,7 +213,12 @@ class FlightController:
         return _MODES[flight.requested if flight.requested >= 0 else flight.mode]
 
     def _tick(
-        self, time: float, distrusts: int, state: Array, reference: Reference, sigmas: Pair = (0.0, 0.0)
+        self,
+        time: float,
+        distrusts: int,
+        state: Array,
+        reference: Reference,
+        sigmas: Pair = (0.0, 0.0),
     ) -> Command:
         result, wanted = self._result.copy(), native(reference.row())
         if not _tick(self.box, time, distrusts, sigmas, native(state), wanted, result):

@@ -74,7 +74,7 @@ class EstimatorLoop:
 
     def run(self, running: Callable[[], bool]) -> None:
         gc.freeze()  # sweeping the start-up's objects would take tens of samples
-        self._lines.add(OK, "ready")
+        self._lines.add(OK, f"ready: listening to {self._name(topics.IMU)}")
         watch_due = 0.0
         try:
             while running():

@@ -51,7 +51,7 @@ class RosLink:
         self._lockstep, self._timeout = lockstep, timeout
         self._scenario = scenario
         self._stamp = self._latest = 0  # of the last sample, and of any: a glitch can set one back
-        self._sample = b""
+        self._sample = self._odometry = b""  # the last, and the last that the controller heard
         self._command: Sequence[float] | None = None
         self._answered: int | None = None  # the stamp of the last sample that got a command
         self._heard: int | None = None  # stays None with a controller that is not ours
@@ -97,6 +97,7 @@ class RosLink:
                 self._node.get_logger().warning(f"{action} was refused: {reply.result().message}")
 
     def send(self, sample: messages.Odometry, data: bytes) -> None:
+        self._odometry = data
         self._send(sample.stamp, data)
 
     def receive(self) -> Sequence[float]:
@@ -134,7 +135,7 @@ class RosLink:
         if page is None or not len(ticks := page.ticks):
             return False
         if self._lockstep and self._answered == self._stamp < self._latest:  # stamps may recur
-            last = messages.decode_odometry(self._sample)
+            last = messages.decode_odometry(self._odometry)
             return (ticks["stamp"][-1], *ticks["sample"][-1]) == (last.stamp, *last.numbers)
         return bool(ticks["stamp"][-1] >= self._answered)
 

@@ -29,8 +29,7 @@ class SensorLink(RosLink):
         self._aids = {topic: publisher(node, topic) for topic in SensorFeed(scenario).topics}
         self._gives_receipts = False
         self._unreceipted: set[int] = set()
-        self._odometry = b""  # the last
-        self._is_estimated = False  # whether that came of this tick's sample
+        self._is_estimated = False  # whether the last odometry came of this tick's sample
         self._held: Sequence[float] = STOPPED
         listen(node, topics.RECEIPT, self._on_receipt)
         listen(node, topics.ODOM, self._on_odom, reliable=False)

@@ -21,10 +21,16 @@ from quadfail_ros.wire.sensors import Aid, Fix, Gnss, Imu, MagneticField, Pressu
 PRESSURES = (1e4, 1.2e5)  # Pa: from 16 km up, to the deepest mine
 OLDEST_START = 0.25  # s
 VAGUEST = 1e3  # m, m/s or rad: a sigma that says that nothing was measured
+LEAST_RATE_VARIANCE = 1e-6  # (rad/s)², since 0 would say that it is unknown
 BLANKS = 20  # fixes
+UNFIXED = 1.5  # s after a receiver said that it has no fix, for which its velocity is void too
 PLAIN_GNSS = (1.5, 1.5, 3.0)  # m, for a receiver that does not give its covariance
 
+NO_FIX = "the receiver has no fix"
+
 _STILL = (0.0, 0.0, 0.0)
+# Where position and attitude stand in the filter's covariance, row by row.
+_POSE = np.array([9 * row + column for row in (0, 1, 2, 6, 7, 8) for column in (0, 1, 2, 6, 7, 8)])
 
 
 class Feeder:
@@ -41,7 +47,9 @@ class Feeder:
         self._place: Numbers | None = None  # of the last
         origin = parameters["geodetic_origin"].split()
         self._frame = earth.LocalFrame(*map(float, origin)) if origin else None
-        self._was_started = False  # from another estimator, whose origin the fixes must then share
+        self.was_started = False  # from another estimator, whose origin the fixes must then share
+        self._unfixed_at = -math.inf
+        self._gyro = self.estimator.parts[0][0].imu.gyro
         self._time = 0.0  # s, of the last IMU sample
 
     def set_parameters(self, parameters: Mapping[str, Any]) -> None:
@@ -71,7 +79,7 @@ class Feeder:
         elif isinstance(sample, Gnss):
             self._fix(seconds, self._local(seconds, sample))
         elif isinstance(sample, Fix):
-            self._fix(seconds, sample)
+            self._fix(seconds, sample if sample.position else self._velocity(seconds, sample))
         elif self.estimator.state is None:
             self._start(seconds, sample.odometry)
 
@@ -80,6 +88,14 @@ class Feeder:
         """The estimate at the last IMU sample. After an outage the filter skips a few."""
         state = self.estimator.state
         return state if state and state.time == self._time else None
+
+    def covariances(self, state: State) -> tuple[list[float], list[float]]:
+        """Those of an odometry's pose and twist, row by row."""
+        covariance, twist = self.estimator.covariance, [0.0] * 36
+        linear = (state.rotation.T @ covariance[3:6, 3:6] @ state.rotation).tolist()
+        twist[0:3], twist[6:9], twist[12:15] = linear
+        twist[21::7] = [max(float(self._gyro.variance), LEAST_RATE_VARIANCE)] * 3
+        return covariance.take(_POSE).tolist(), twist
 
     def findings(self) -> dict[str, str]:
         """What the filter has learnt and counted, for diagnostics."""
@@ -99,10 +115,8 @@ class Feeder:
         if self._frame:
             found["geodetic_origin"] = "{:.8f} {:.8f} {:.3f}".format(*self._frame.origin)
         for name, source in status.sources.items():
-            found[f"{name}.used"], found[f"{name}.rejected"] = (
-                str(source.used),
-                str(source.rejected),
-            )
+            found[f"{name}.used"] = str(source.used)
+            found[f"{name}.rejected"] = str(source.rejected)
             found[f"{name}.innovation"] = _words(source.innovation)
             found[f"{name}.noise"] = _words(source.sigma)
         return found | {"late_samples": str(status.misplaced)}
@@ -147,9 +161,18 @@ class Feeder:
             rotation_sigma=_bounded(fix.rotation_sigma),
         )
 
+    def _velocity(self, time: float, fix: Fix) -> Fix:
+        """A receiver's velocity comes apart from its status, and NMEA has no climb rate."""
+        if abs(time - self._unfixed_at) < UNFIXED:
+            raise Dropped(NO_FIX)
+        if fix.velocity and fix.velocity[2] == 0.0 and not fix.velocity_sigma:
+            return fix._replace(velocity_sigma=(0.0, 0.0, VAGUEST))
+        return fix
+
     def _local(self, time: float, fix: Gnss) -> Fix:
+        self._unfixed_at = -math.inf if fix.has_fix else time
         if not fix.has_fix:
-            raise Dropped("the receiver has no fix")
+            raise Dropped(NO_FIX)
         place, sigma = (fix.latitude, fix.longitude, fix.altitude), fix.position_sigma or PLAIN_GNSS
         if math.isnan(fix.altitude) and self._frame:  # the message's word for a 2-D fix
             place, sigma = (*place[:2], self._frame.origin[2]), (*sigma[:2], VAGUEST)
@@ -159,7 +182,7 @@ class Feeder:
             raise Dropped("its latitude and longitude are 0, as before a receiver's first fix")
         if self._frame is None:
             self._frame = earth.LocalFrame(*place)
-            if self._was_started and (state := self.estimator.state):
+            if self.was_started and (state := self.estimator.state):
                 then = state.position - (self._time - time) * state.velocity
                 self._frame = earth.LocalFrame(*self._frame.to_geodetic(*-then))
         position = self._frame.to_local(*place)
@@ -174,7 +197,9 @@ class Feeder:
         state = state_from_numbers(odometry.numbers, time, frame)
         state.position_trusted, state.heading_trusted = odometry.trust
         self.estimator.start(state)
-        self._was_started = True
+        self.was_started = True
+        if not self._parameters["geodetic_origin"]:
+            self._frame = None  # a fix may have come first
 
 
 def _settings(parameters: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """The part of the pilot that repeats: the same events and ticks always give the same commands."""
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -17,7 +16,7 @@ from quadfail_ros.references import Trajectory
 from quadfail_ros.state import Command, Mode, State
 from quadfail_ros.wire.cdr import NANOSECONDS
 from quadfail_ros.wire.journal import LAW_REVISION, Sample, law_revision
-from quadfail_ros.wire.messages import Odometry, state_from_numbers
+from quadfail_ros.wire.messages import state_from_numbers
 
 
 class Executive:
@@ -48,7 +47,7 @@ class Executive:
         self._origin = 0  # when the scenario's time is 0
         self._sample: Sample | None = None
         self.trust = (True, True)  # in the odometry's position, and in its heading
-        self.height_sigma = 0.0
+        self.sigmas = (0.0, 0.0)  # of its height, and of its velocity
         self._needs_sample = True
         self._mark: dict[str, Any] | None = None
         self._since_mark: list[tuple[str, Any]] = []
@@ -86,13 +85,6 @@ class Executive:
     def has_sample(self) -> bool:
         return self._sample is not None
 
-    def news_in(self, odometry: Odometry) -> Iterator[tuple[str, Any]]:
-        """The events that tell what a sample's covariance says. A σ that barely moves is none."""
-        if odometry.trust != self.trust:
-            yield "trust", odometry.trust
-        if not math.isclose(odometry.height_sigma, self.height_sigma, rel_tol=0.1, abs_tol=0.01):
-            yield "height_sigma", odometry.height_sigma
-
     def apply(self, kind: str, value: Any) -> None:
         """Take in an event. With an InputError, nothing has changed."""
         match kind:
@@ -112,8 +104,8 @@ class Executive:
                 self._setpoints.follow(value)
             case "trust":  # from the next sample on
                 self.trust = bool(value[0]), bool(value[1])
-            case "height_sigma":  # the same
-                self.height_sigma = float(value)
+            case "sigmas":  # the same
+                self.sigmas = float(value[0]), float(value[1])
             case "clock_jump":  # and the flight goes on
                 self._offset += int(value["by"])
             case "time_jump":  # a new flight
@@ -154,7 +146,7 @@ class Executive:
         self._needs_sample = False
         state = state_from_numbers(sample.numbers, time, self.parameters["twist_frame"])
         state.position_trusted, state.heading_trusted = self.trust
-        state.height_sigma = self.height_sigma
+        state.height_sigma, state.velocity_sigma = self.sigmas
         if stamp != sample.stamp:
             _carry_forward(state, (stamp - sample.stamp) / NANOSECONDS)
         return self.controller.step(state, reference)
@@ -212,7 +204,7 @@ class Executive:
             "sample": self._sample,
             "needs_sample": self._needs_sample,
             "trust": self.trust,
-            "height_sigma": self.height_sigma,
+            "sigmas": self.sigmas,
         }
 
     def _recall(self, memory: Mapping[str, Any]) -> None:
@@ -222,7 +214,7 @@ class Executive:
         self._origin, self._needs_sample = memory["origin"], memory["needs_sample"]
         self._sample = memory["sample"] and Sample(*memory["sample"])
         self.trust = tuple(memory.get("trust", (True, True)))
-        self.height_sigma = memory.get("height_sigma", 0.0)
+        self.sigmas = tuple(memory.get("sigmas", (0.0, 0.0)))
 
 
 def _carry_forward(state: State, age: float) -> None:

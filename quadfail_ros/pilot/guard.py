@@ -53,8 +53,11 @@ class TwistCheck:
         self._start: Sequence[float] = ()
         self._told: Array = np.zeros((2, 3))
 
-    def complaint(self, sample: Sample, twist_frame: str) -> str | None:
-        """Take in a sample, and now and then say that the two disagree."""
+    def complaint(self, sample: Sample, twist_frame: str, doubt: float = 0.0) -> str | None:
+        """Take in a sample, and now and then say that the two disagree.
+
+        An estimator corrects its position by about its `doubt`, in metres, with no velocity.
+        """
         gap = sample.stamp - self._last.stamp if self._last else 0
         if 0 < gap < _STRIDE:
             return None
@@ -67,13 +70,13 @@ class TwistCheck:
             if self._strides < _WINDOW:
                 return None
             moved = [end - start for start, end in zip(self._start, numbers[:3], strict=True)]
-            complaint = self._judge(moved, twist_frame)
+            complaint = self._judge(moved, twist_frame, _NOISE + doubt)
         self._start, self._strides, self._told = numbers[:3], 0, np.zeros((2, 3))
         return complaint
 
-    def _judge(self, moved: Sequence[float], twist_frame: str) -> str | None:
+    def _judge(self, moved: Sequence[float], twist_frame: str, noise: float) -> str | None:
         fits = {
-            frame: math.dist(told, moved) < _NOISE + max(math.hypot(*told), math.hypot(*moved)) / 2
+            frame: math.dist(told, moved) < noise + max(math.hypot(*told), math.hypot(*moved)) / 2
             for frame, told in zip(_FRAMES, self._told.tolist(), strict=True)
         }
         own, other = _FRAMES if twist_frame == "body" else _FRAMES[::-1]

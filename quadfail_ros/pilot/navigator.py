@@ -6,8 +6,6 @@ from collections import Counter, deque
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
-
 from quadfail_ros.errors import InputError
 from quadfail_ros.pilot.aids import Feeder
 from quadfail_ros.pilot.ground import ALIGNMENT
@@ -27,6 +25,8 @@ WATCH_PERIOD = NANOSECONDS // 20  # between two looks at the filter's warnings
 MOST_WAITING = 512  # samples of the other sensors, while the IMU is silent
 HARDEST = 1e4  # m/s²
 
+UPSIDE_DOWN = "the vehicle seems to be upside down: if the IMU's z is down, set imu_rotation"
+
 _NAMES = {
     sensors.MagneticField: topics.MAGNETIC_FIELD.name,
     sensors.Pressure: topics.PRESSURE.name,
@@ -34,8 +34,6 @@ _NAMES = {
     sensors.Gnss: topics.FIX.name,
     sensors.Start: topics.START_ODOMETRY.name,
 }
-# Where position and attitude stand in the filter's covariance, row by row.
-_POSE = np.array([9 * row + column for row in (0, 1, 2, 6, 7, 8) for column in (0, 1, 2, 6, 7, 8)])
 _RANKS = {topic.name: rank for rank, topic in enumerate(sensors.AIDS)}
 
 
@@ -104,6 +102,8 @@ class Navigator:
         self.heard[name] += 1
         if not (isinstance(sample, sensors.Start) and self._trust):
             self._waiting.append((name, sample))
+        elif self.heard[name] == 1:
+            self.problems.warn(f"{name} came after the estimator had aligned, and is not used")
 
     def imu(self, sample: Imu, now: int | None = None) -> Odometry | None:
         """Publish and return the estimate, if there is one.
@@ -199,11 +199,10 @@ class Navigator:
     def _answer(self, state: State, stamp: int) -> Odometry:
         frames = self.parameters["world_frame"], self.parameters["body_frame"]
         odometry = messages.odometry_from_state(state, stamp, *frames)
-        covariance = self.estimator.covariance
-        pose, twist = covariance.take(_POSE), np.zeros((6, 6))
-        twist[:3, :3] = state.rotation.T @ covariance[3:6, 3:6] @ state.rotation
-        data = messages.encode_odometry(odometry, pose.tolist(), twist.ravel().tolist())
-        self._publish(topics.ODOM, data)
+        covariances = self._feeder.covariances(state)
+        self._publish(topics.ODOM, messages.encode_odometry(odometry, *covariances))
+        if not (self._trust or self._feeder.was_started) and state.rotation[2, 2] < -0.5:
+            self.problems.warn(UPSIDE_DOWN)
         return odometry
 
     def _report(self, clock: ImuClock, trust: tuple[bool, bool] | None) -> None:

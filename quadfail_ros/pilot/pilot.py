@@ -1,5 +1,6 @@
 """The controller as its node runs it: messages in, messages out."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ from quadfail_ros.pilot.ground import AIRBORNE_HEIGHT, AIRBORNE_SPIN  # noqa: F4
 from quadfail_ros.pilot.health import Health, Log
 from quadfail_ros.pilot.pose_twist import PoseTwist
 from quadfail_ros.pilot.schedule import Schedule
+from quadfail_ros.pilot.sigmas import StatedSigmas
 from quadfail_ros.pilot.stamps import NEW_FLIGHT, Stamps
 from quadfail_ros.references import Trajectory
 from quadfail_ros.state import Command, Mode
@@ -77,7 +79,7 @@ class Pilot:
         self._stamps: Stamps | None = None
         self._flying = False  # whether the motors run
         self._ground: float | None = None  # the height at which a flight last began parked
-        self._twist = guard.TwistCheck()
+        self._twist, self._stated = guard.TwistCheck(), StatedSigmas()
         self._pose_twist = PoseTwist() if self.parameters["twist_source"] == "pose" else None
         self._spin = 0.0
         self._sample: Sample | None = None  # waits for its tick, as does the course
@@ -127,13 +129,17 @@ class Pilot:
         while schedule.was_missed():
             self._tick(schedule)
         self._sample = sample
-        for kind, value in self.executive.news_in(odometry):
-            self._apply(kind, value)
-            self.health.has_news |= kind == "trust"
+        if odometry.trust != self.executive.trust:
+            self._apply("trust", odometry.trust)
+            self.health.has_news = True
+        sigmas = self._stated.update(odometry, self.executive.sigmas)
+        if sigmas != self.executive.sigmas:
+            self._apply("sigmas", sigmas)
         command = self._tick(schedule, triggered=True) if schedule.is_triggered() else None
         if schedule.offset:
             sample = sample._replace(stamp=stamp - schedule.offset)
-        if complaint := self._twist.complaint(sample, twist_frame):
+        doubt = sum(sigmas) if odometry.position_trusted else math.inf  # with a second's drift
+        if complaint := self._twist.complaint(sample, twist_frame, doubt):
             self.health.warn(complaint)
         return command
 

@@ -27,10 +27,10 @@ DISTRUST = 2.0**40
 
 It is exact, since sound estimators write 1e6, 1e12 or infinity where they have no covariance.
 """
-PLACEHOLDER = 100.0  # m²: a variance from which on a trusted height's is such a word, and no σ
 
 _COVARIANCE = (0.0,) * 36
 _X, _Y, _Z, _YAW = 0, 7, 14, 35  # their variances' places in it
+_POSE, _TWIST = 7, 49  # where the two start among an odometry's numbers
 
 
 class Odometry(NamedTuple):
@@ -46,6 +46,11 @@ class Odometry(NamedTuple):
     position_trusted: bool = True
     heading_trusted: bool = True
     height_sigma: float = 0.0  # m; 0 where it is not stated
+    velocity_sigma: float = 0.0  # m/s, the RMS of its three axes
+
+    @property
+    def sigmas(self) -> tuple[float, float]:
+        return self.height_sigma, self.velocity_sigma
 
     @property
     def trust(self) -> tuple[bool, bool]:
@@ -144,36 +149,38 @@ def encode_odometry(
     pose_covariance: Sequence[float] = _COVARIANCE,
     twist_covariance: Sequence[float] = _COVARIANCE,
 ) -> bytes:
-    if odometry.height_sigma or not all(odometry.trust):
-        pose_covariance = list(pose_covariance)
-        if odometry.height_sigma:
-            pose_covariance[_Z] = odometry.height_sigma**2
-        if not odometry.position_trusted:
-            pose_covariance[_X] = pose_covariance[_Y] = DISTRUST
-        if not odometry.heading_trusted:
-            pose_covariance[_YAW] = DISTRUST
+    """The odometry's own σ stand in for a covariance that is not given."""
+    values = [*odometry.position, *odometry.orientation, *pose_covariance]
+    values += (*odometry.linear, *odometry.angular, *twist_covariance)
+    if pose_covariance is _COVARIANCE:
+        values[_POSE + _Z] = odometry.height_sigma**2
+    if twist_covariance is _COVARIANCE:
+        values[_TWIST : _TWIST + _Z + 1 : 7] = [odometry.velocity_sigma**2] * 3
+    if not odometry.position_trusted:
+        values[_POSE + _X] = values[_POSE + _Y] = DISTRUST
+    if not odometry.heading_trusted:
+        values[_POSE + _YAW] = DISTRUST
     writer = Writer().header(odometry.stamp, odometry.frame).string(odometry.child_frame)
-    pose, twist = (*odometry.position, *odometry.orientation), (*odometry.linear, *odometry.angular)
-    return bytes(writer.doubles(*pose, *pose_covariance, *twist, *twist_covariance))
+    return bytes(writer.doubles(*values))
 
 
 @decoder
 def decode_odometry(reader: Reader) -> Odometry:
     stamp, frame, child_frame = reader.time(), reader.string(), reader.string()
-    values = reader.doubles(7 + len(_COVARIANCE) + 6)
-    placed, height = not values[7 + _X] == values[7 + _Y] == DISTRUST, values[7 + _Z]
-    is_stated = 0.0 < height < (PLACEHOLDER if placed else math.inf)
+    values = reader.doubles(_TWIST + _Z + 1)
+    height, velocity = values[_POSE + _Z], sum(values[_TWIST::7]) / 3.0
     return Odometry(
         stamp,
         frame,
         child_frame,
         values[:3],
         values[3:7],
-        values[-6:-3],
-        values[-3:],
-        placed,
-        values[7 + _YAW] != DISTRUST,
-        math.sqrt(height) if is_stated else 0.0,
+        values[_TWIST - 6 : _TWIST - 3],
+        values[_TWIST - 3 : _TWIST],
+        not values[_POSE + _X] == values[_POSE + _Y] == DISTRUST,
+        values[_POSE + _YAW] != DISTRUST,
+        math.sqrt(height) if 0.0 < height < math.inf else 0.0,
+        math.sqrt(velocity) if 0.0 < velocity < math.inf else 0.0,
     )
 
 
@@ -181,8 +188,8 @@ def decode_odometry(reader: Reader) -> Odometry:
 def decode_variances(reader: Reader) -> tuple[Numbers, Numbers]:
     """The diagonals of an Odometry's two covariances."""
     reader.time(), reader.string(), reader.string()
-    values = reader.doubles(7 + 36 + 6 + 36)
-    return values[7:43:7], values[49::7]
+    values = reader.doubles(_TWIST + len(_COVARIANCE))
+    return values[_POSE : _POSE + _YAW + 1 : 7], values[_TWIST::7]
 
 
 def encode_rotor_commands(stamp: int, actuators: Sequence[float], variable_pitch: bool) -> bytes:
@@ -289,6 +296,7 @@ def odometry_from_state(
         state.position_trusted,
         state.heading_trusted,
         state.height_sigma,
+        state.velocity_sigma,
     )
 
 

@@ -183,3 +183,24 @@ def test_replay_launch_plays_a_bag_into_a_controller_set_up_as_recorded():
         launch.press_ctrl_c()
         launch.finish()
         assert not launch.survivors()
+
+
+@pytest.mark.usefixtures("sourced")
+def test_both_launch_files_start_the_estimator_for_raw_sensors(tmp_path):
+    (tmp_path / "raw.yaml").write_text(
+        "{airframe: racer, duration: 0.5, reference: {type: hover, position: [0, 0, 3]},"
+        " sensors: {imu: {position: [0.05, 0, 0], gyro_noise: 0.05}, fixes: {kind: pose}}}"
+    )
+    output = run(*LAUNCH, "sitl.launch.py", "scenario:=raw.yaml", "record:=whole", "speed:=0")
+    assert "the flight is complete" in output and "ERROR" not in output
+
+    arguments = ["scenario:=raw.yaml", "estimator:=true", "imu_position:=0.05 0 0", "imu:=/raw"]
+    simulator = ["ros2", "run", "quadfail_ros", "sim_node", "--ros-args", "-r", "imu:=/raw"]
+    with started(*LAUNCH, "controller.launch.py", *arguments) as launch:
+        launch.wait_for("ready: listening to /raw")
+        run(*simulator, "-p", "scenario:=raw.yaml", "-p", "record:=apart")
+        launch.press_ctrl_c()
+        launch.finish()
+        assert not launch.survivors()
+    assert len(commands(tmp_path / "whole")) == 250
+    assert np.array_equal(commands(tmp_path / "whole"), commands(tmp_path / "apart"))

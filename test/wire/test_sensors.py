@@ -82,25 +82,31 @@ def test_what_a_driver_left_unset_is_no_measurement():
 
 @pytest.mark.parametrize("trust", [(True, True), (False, True), (True, False), (False, False)])
 def test_distrust_travels_in_the_covariance(store, trust):
-    odometry = messages.Odometry(STAMP, "w", "b", A, TURN, B, A, *trust, height_sigma=0.5)
+    odometry = messages.Odometry(STAMP, "w", "b", A, TURN, B, A, *trust, 1.0)
     data = messages.encode_odometry(odometry, np.eye(6).ravel().tolist())
     assert messages.decode_odometry(data) == odometry
     variances = store.deserialize_cdr(data, topics.ODOM.type).pose.covariance[::7]
     place, yaw = (1.0 if each else 2**40 for each in trust)
-    assert variances.tolist() == [place, place, 0.25, 1, 1, yaw]
+    assert variances.tolist() == [place, place, 1, 1, 1, yaw]
 
 
 @pytest.mark.parametrize(
     "variance", [0.0, -1.0, math.nan, 1e3, 99999.0, 1e9, 1e12, 1e308, math.inf]
 )
-def test_the_usual_words_for_an_unknown_covariance_say_nothing(variance):
+def test_the_usual_words_for_an_unknown_covariance_are_no_distrust(variance):
     odometry = messages.Odometry(STAMP, "w", "b", A, TURN, B, A)
-    assert messages.decode_odometry(messages.encode_odometry(odometry, [variance] * 36)) == odometry
+    data = messages.encode_odometry(odometry, [variance] * 36, [variance] * 36)
+    heard = messages.decode_odometry(data)
+    assert heard[:-2] == odometry[:-2] and all(0.0 <= each < math.inf for each in heard.sigmas)
 
 
-def test_an_estimator_that_disowns_its_position_is_believed_about_a_vague_height():
-    lost = messages.Odometry(STAMP, "w", "b", A, TURN, B, A, False, True, 50.0)
-    assert messages.decode_odometry(messages.encode_odometry(lost)) == lost
+def test_the_sigmas_of_height_and_velocity_travel_in_the_covariances(store):
+    odometry = messages.Odometry(STAMP, "w", "b", A, TURN, B, A, False, True, 0.5, 0.25)
+    data = messages.encode_odometry(odometry)
+    assert messages.decode_odometry(data) == odometry
+    theirs = store.deserialize_cdr(data, topics.ODOM.type)
+    assert theirs.pose.covariance[14] == 0.25
+    assert theirs.twist.covariance[::7].tolist() == [0.0625] * 3 + [0.0] * 3
 
 
 def test_a_degree_is_as_long_as_on_the_ellipsoid():

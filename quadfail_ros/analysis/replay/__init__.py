@@ -31,6 +31,7 @@ _ROLES = {
         topics.SCENARIO,
     )
 }
+_CONTROLLERS = {topics.JOURNAL.name, topics.ROTOR_COMMANDS.name}
 _SENSOR_ROLES = {
     topic.name: topic.type
     for topic in (*topics.SENSED, topics.ESTIMATOR_SETTINGS, topics.SIMULATOR)
@@ -67,7 +68,11 @@ def replay(
 def replay_estimator(
     bag: BagReader, choice: TopicChoice | None = None, settings: Mapping[str, Any] | None = None
 ) -> EstimatorReplay | None:
-    """The estimator's replay, or None if the bag has no IMU. `settings` are as for `replay`."""
+    """The estimator's replay. `settings` are as for `replay`.
+
+    It is None if the bag has no IMU, or is of a controller that flew on another estimator and no
+    setting or choice of topic asks for this one.
+    """
     changes = {
         name.removeprefix(ESTIMATOR): value
         for name, value in (settings or {}).items()
@@ -75,12 +80,16 @@ def replay_estimator(
     }
     required = [topics.IMU.name] if changes else []
     chosen = select_topics(bag, _ROLES | _SENSOR_ROLES, choice, required)
-    return EstimatorReplay(bag, chosen, changes) if topics.IMU.name in chosen else None
+    named = choice and any(choice.topics.get(topic.name) for topic in topics.SENSED)
+    wanted = changes or named or topics.ESTIMATOR_SETTINGS.name in chosen
+    if topics.IMU.name in chosen and (wanted or _CONTROLLERS.isdisjoint(chosen)):
+        return EstimatorReplay(bag, chosen, changes)
+    return None
 
 
 def has_controller(bag: BagReader, choice: TopicChoice | None = None) -> bool:
     """Whether there are commands to compare with."""
-    return not {topics.JOURNAL.name, topics.ROTOR_COMMANDS.name}.isdisjoint(_select(bag, choice))
+    return not _CONTROLLERS.isdisjoint(_select(bag, choice))
 
 
 def _select(bag: BagReader, choice: TopicChoice | None) -> dict[str, str]:

@@ -12,6 +12,7 @@ from quadfail_ros.analysis.replay.recording import Estimates, Recent, decoded, e
 from quadfail_ros.errors import InputError
 from quadfail_ros.files.airframe import airframe_to_mapping
 from quadfail_ros.pilot import Executive, guard
+from quadfail_ros.pilot.sigmas import StatedSigmas
 from quadfail_ros.wire import journal, messages, topics
 
 LOOK_AHEAD = 20  # pages held back, in case their odometry and commands were recorded later
@@ -41,6 +42,7 @@ class JournalReplay:
         self._airframe = {"airframe": airframe_to_mapping(airframe)} if airframe else {}
         self._samples, self._commands = Recent(), Recent()
         self._estimates, self._anew = estimates, Recent()
+        self._stated, self._sigmas = StatedSigmas(), (0.0, 0.0)
         self._pages: deque[journal.Page] = deque()  # read, and not yet played
         self._read = 0  # pages
         self._executive: Executive | None = None
@@ -58,7 +60,8 @@ class JournalReplay:
                 if not guard.flaw(message, None):
                     self._samples.add(message.stamp, message.numbers, self._read)
                 if (new := estimated(message, self._estimates)) is not message:
-                    self._anew.add(new.stamp, (*new.numbers, *new.trust, new.height_sigma))
+                    self._sigmas = self._stated.update(new, self._sigmas)
+                    self._anew.add(new.stamp, (*new.numbers, *new.trust, *self._sigmas))
             else:
                 pages.append(message)
                 self._read += 1
@@ -105,9 +108,9 @@ class JournalReplay:
             if sample and executive.parameters.get("twist_source") != "pose":
                 sample = self._sample(*sample)
             if sample and (new := self._anew.take(sample.stamp, ())):
-                sample = sample._replace(numbers=new[:-3])
-                executive.apply("trust", new[-3:-1])
-                executive.apply("height_sigma", new[-1])
+                sample = sample._replace(numbers=new[:-4])
+                executive.apply("trust", new[-4:-2])
+                executive.apply("sigmas", new[-2:])
             replayed = executive.tick(stamp, sample).actuators.tolist()
             executive.controller.follow(noted, probing=True)
             # A tick that is taken back later shares its stamp with another.

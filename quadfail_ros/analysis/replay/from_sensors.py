@@ -144,5 +144,5 @@ class EstimatorReplay:
         state.position += age * state.velocity
         state.rotation = turned(state.rotation, state.angular_velocity, age)
         state.position_trusted, state.heading_trusted = nearest.trust
-        state.height_sigma = nearest.height_sigma
+        state.height_sigma, state.velocity_sigma = nearest.sigmas
         return messages.odometry_from_state(state, stamp)

@@ -199,7 +199,7 @@ class EventLog:
 
 
 def disturbances(scenario: Scenario) -> list[Event]:
-    """A scenario's knocks and glitches, of which no topic tells."""
+    """A scenario's knocks, glitches and dropouts, of which no topic tells."""
     knocks = [
         Event(each.time, "knock", type(each).__name__.lower(), setting.knock(each))
         for each in scenario.knocks
@@ -208,9 +208,20 @@ def disturbances(scenario: Scenario) -> list[Event]:
         Event(each.time, "glitch", "glitch", setting.glitch(each))
         for each in scenario.sensors.glitches
     ]
-    return [
-        event._replace(text=setting.sentence(event.text).rstrip(",")) for event in knocks + glitches
+    sensors = scenario.sensors
+    fitted = {
+        "IMU": sensors.imu,
+        "compass": sensors.magnetometer,
+        "barometer": sensors.barometer,
+        "fixes": sensors.fixes,
+    }
+    dropouts = [
+        Event(each.time, "dropout", f"{name} lost", f"{name} {setting.outage(each)}")
+        for name, model in fitted.items()
+        for each in (model.dropouts if model else ())
     ]
+    events = knocks + glitches + dropouts
+    return [event._replace(text=setting.sentence(event.text).rstrip(",")) for event in events]
 
 
 def _flips(before: np.ndarray, flags: np.ndarray) -> list[tuple[int, int]]:

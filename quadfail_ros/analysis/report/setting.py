@@ -1,8 +1,16 @@
 """A scenario's conditions in words: its air, delays, sensors, wrong figures and knocks."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
+from quadfail_ros.sim.instrument_models import (
+    BarometerModel,
+    Dropout,
+    FixModel,
+    ImuModel,
+    MagnetometerModel,
+    Periodic,
+)
 from quadfail_ros.sim.scenario import (
     Glitch,
     Knock,
@@ -15,6 +23,7 @@ from quadfail_ros.sim.scenario import (
     World,
 )
 
+FIXES = {"pose": "poses", "odometry": "odometry", "gnss": "GNSS"}
 TWISTS = {"zero": "always zero", "world": "in the world frame", "frd": "forward-right-down"}
 
 
@@ -26,6 +35,10 @@ def describe(scenario: Scenario) -> list[tuple[str, str]]:
         "Delays": _delays(scenario),
         "Battery": [f"loses {_share(sag)} of its thrust over the flight"] if sag else [],
         "Sensors": _sensors(scenario.sensors),
+        "IMU": _imu(scenario.sensors.imu),
+        "Magnetometer": _magnetometer(scenario.sensors.magnetometer),
+        "Barometer": _barometer(scenario.sensors.barometer),
+        "Fixes": _fixes(scenario.sensors.fixes),
         "Glitches": (f"{glitch(each)} at {each.time:g} s" for each in scenario.sensors.glitches),
         "Knocks": (f"{knock(each)} at {each.time:g} s" for each in scenario.knocks),
         "Unlike its file": _errors(scenario.model_error),
@@ -62,6 +75,10 @@ def glitch(glitch: Glitch) -> str:
     what = " and ".join(words.format(size) for size, words in sizes if size) or "no error"
     count = glitch.samples
     return f"{what} " + {None: "for good", 1: "in one sample"}.get(count, f"in {count} samples")
+
+
+def outage(dropout: Dropout) -> str:
+    return "lost for " + ("good" if dropout.duration is None else f"{dropout.duration:g} s")
 
 
 def _air(world: World) -> Iterator[str]:
@@ -102,6 +119,58 @@ def _sensors(sensors: SensorModel) -> Iterator[str]:
         yield f"a gyro that {verb} at {sensors.gyro_range:g} rad/s"
     if sensors.angular_twist in TWISTS:
         yield f"an angular twist that is {TWISTS[sensors.angular_twist]}"
+
+
+def _imu(imu: ImuModel | None) -> Iterator[str]:
+    if imu:
+        yield from _stated(
+            (math.hypot(*imu.position), "{} m from the centre of mass"),
+            (imu.gyro_noise, "gyro noise of σ = {} rad/s"),
+            (imu.gyro_bias, "a gyro bias of {} rad/s"),
+            ([100 * share for share in imu.gyro_scale], "a gyro scale error of {}%"),
+            (imu.accelerometer_noise, "accelerometer noise of σ = {} m/s²"),
+            (imu.accelerometer_bias, "an accelerometer bias of {} m/s²"),
+            (imu.vibration, "vibration of {} m/s²"),
+        )
+        yield from (f"{outage(each)} at {each.time:g} s" for each in imu.dropouts)
+
+
+def _magnetometer(model: MagnetometerModel | None) -> Iterator[str]:
+    if model:
+        bias = [1e6 * each for each in model.bias]
+        yield from _periodic(model, (1e6 * model.noise, "σ = {} µT"), (bias, "a bias of {} µT"))
+
+
+def _barometer(model: BarometerModel | None) -> Iterator[str]:
+    if model:
+        yield from _periodic(model, (model.noise, "σ = {} m"), (model.drift, "drifting by {} m"))
+
+
+def _fixes(model: FixModel | None) -> Iterator[str]:
+    if model:
+        yield FIXES[model.kind]
+        yield from _periodic(
+            model,
+            (model.position_noise, "σ = {} m"),
+            (model.velocity_noise, "σ = {} m/s"),
+            (model.attitude_noise, "σ = {} rad"),
+            (model.drift, "drifting by {} m"),
+            (100 * model.outliers, "{}% outliers"),
+        )
+
+
+def _periodic(model: Periodic, *errors: tuple[float | Sequence[float], str]) -> Iterator[str]:
+    yield from _stated((model.rate, "at {} Hz"), (1000 * model.delay, "{} ms late"), *errors)
+    yield from (f"{outage(each)} at {each.time:g} s" for each in model.dropouts)
+
+
+def _stated(*figures: tuple[float | Sequence[float], str]) -> Iterator[str]:
+    """The words for each figure that is not zero. Three that are alike are given once."""
+    for figure, words in figures:
+        axes = figure if isinstance(figure, Sequence) else [figure]
+        if any(axes):
+            shown = axes if len(set(axes)) > 1 else axes[:1]
+            yield words.format(", ".join(f"{each:.4g}" for each in shown))
 
 
 def _errors(error: ModelError) -> Iterator[str]:
