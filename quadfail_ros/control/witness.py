@@ -17,7 +17,7 @@ from typing import Annotated
 from quadfail_ros.control.learnt import BIAS, Identifier, unexplained
 from quadfail_ros.control.observer import LEAST_LIFT, MOST_LIFT
 from quadfail_ros.control.signals import REACTION, THRUST, Terms
-from quadfail_ros.geometry import Quad, clip
+from quadfail_ros.geometry import Pair, Quad, clip, load
 from quadfail_ros.jit import Slot4, kernel
 
 # Where each part of the testimony starts.
@@ -31,6 +31,7 @@ Testimony = Annotated[list[float], PARTS]
 QUICK = 60.0  # rad/s of the two stages that show a sudden loss
 SLOW = 0.25  # s of the stage that shows a partial one
 TRIM_TIME = 1.0  # s of memory: what is older is no sudden loss
+DRAUGHT_TIME = 0.2  # s of memory for the lift, which changes with every turn in a wind
 REFERENCE_TIME = 20.0  # s of memory: what is older is the vehicle's own
 AIRBORNE = 1.2  # shares of thrust in all, below which it may be standing on the ground
 
@@ -51,6 +52,7 @@ CALM, UPSET = 0.03, 0.12  # mean squares of the tilt that was unexplained, in th
 TUMBLING = 3.0  # rad/s at which the body must turn, for two to be convicted at once
 LONG_HEARING = 0.5  # s, for two at once, beside one that is lost, or for a gradual loss
 AGREEMENT = 0.5  # of a loss in tilt, that lift and yaw must each show
+UNABATED = 0.8  # of it, that must still be missing when the hearing ends
 WEAK_LOSS = 0.15  # of its thrust; less is taken for trim
 SETTLED = 0.5  # s in the air, after which the lift is known well enough to miss two rotors by it
 LASTING = 1.0  # s for which all three must agree that a rotor is weak
@@ -70,12 +72,14 @@ class Witness:
     weak_for: Slot4  # s
     faint_for: float  # s that the weakest has been as good as dead
     unrest: float  # the mean square of the unexplained tilt
+    draught: float  # the lift that the air has lately taken
+    gusts: float  # the mean square of the lift that is unexplained beside that
     suspects: int  # a mask
     hearing: float  # s that they must be silent
     silent_for: float  # s
     missing: Annotated[list[float], 3]  # sums over that time, for tilt, yaw and lift
     due: Annotated[list[float], 3]
-    counted_for: float  # s that those sums span
+    pleaded: float  # the most that they were asked for meanwhile, in thrusts of hover
 
 
 @kernel
@@ -91,6 +95,7 @@ def swear_in(witness: Witness, identifier: Identifier) -> None:
     """Begin, from the trim that is known."""
     interrupt(witness)
     witness.watched_for = min(identifier.learnt_for, TRIM_TIME)
+    witness.draught = witness.gusts = witness.unrest = 0.0
     for index in range(4):
         witness.trim[index] = witness.reference[index] = identifier.standing[index]
         witness.weakness[index] = witness.weak_for[index] = 0.0
@@ -159,52 +164,111 @@ def _learn(trim: list[float], lack: Quad, thrust: float, gain: float) -> None:
 
 
 @kernel
-def _best_suspects(witness: Witness, terms: Terms, lack: Quad, lost: int, probation: int) -> int:
-    """The rotors whose silence, or on `probation` whose return, explains this moment, or 0."""
-    quick, hover = witness.quick, 1.0 / witness.trim[3]
-    if abs(lack[0]) + abs(lack[1]) + abs(lack[3]) < 2.0 * LEAST_ASKED * hover:
-        return 0
-    now = _wrench(witness, terms, quick, 15 & ~lost, False)
+def _doubts(witness: Witness, terms: Terms, lack: Quad, lost: int) -> Pair:
+    """The variances of the tilt and the lift that sound rotors may seem to lack just now."""
+    hover, now = 1.0 / witness.trim[3], _wrench(witness, terms, witness.quick, 15 & ~lost, False)
     soon = _wrench(witness, terms, witness.first, 15 & ~lost, False)
     turning = math.hypot(now[0] - lack[0], now[1] - lack[1])
     steering = QUICK * math.hypot(soon[0] - now[0], soon[1] - now[1])
     tilt = (TILT_ERROR * hover) ** 2 + (INERTIA_ERROR * turning) ** 2
-    tilt += (TIMING_ERROR * steering) ** 2
-    lift = (LIFT_ERROR * hover) ** 2 + (THRUST_ERROR * (now[3] - lack[3] - 4.0 * hover)) ** 2
+    lift = max((LIFT_ERROR * hover) ** 2, witness.gusts)
+    lift += (THRUST_ERROR * (now[3] - lack[3] - 4.0 * hover)) ** 2
     lift += (TIMING_ERROR * QUICK * (soon[3] - now[3])) ** 2
     lift += max(1.0 - witness.watched_for / SETTLED, 0.0) ** 2
-    total = (lack[0] ** 2 + lack[1] ** 2) / tilt + lack[3] ** 2 / lift
-    best, least = 0, total - CLEAR
+    return tilt + (TIMING_ERROR * steering) ** 2, lift
+
+
+@kernel
+def _best_suspects(witness: Witness, terms: Terms, lack: Quad, lost: int, probation: int) -> int:
+    """The rotors whose silence, or on `probation` whose return, explains this moment, or 0."""
+    hover = 1.0 / witness.trim[3]
+    if abs(lack[0]) + abs(lack[1]) + abs(lack[3]) < 2.0 * LEAST_ASKED * hover:
+        return 0
+    tilt, lift = _doubts(witness, terms, lack, lost)
+    best, least = 0, math.inf
     for rotors in (1, 2, 4, 8, 3, 5, 6, 9, 10, 12):
         returning, is_pair = rotors & probation == rotors, rotors & (rotors - 1) != 0
         if not returning and (rotors & lost or (is_pair and witness.watched_for < SETTLED)):
             continue
-        x, y, yaw, z = _wrench(witness, terms, quick, rotors, returning)
+        x, y, yaw, z = _wrench(witness, terms, witness.quick, rotors, returning)
         if z < (2.0 if is_pair else 1.0) * LEAST_ASKED * hover:
             continue
-        if (
-            is_pair
-            and not returning
-            and math.hypot(x, y) < 0.5 * z
-            and lack[2] * yaw < AGREEMENT * yaw * yaw
-        ):
+        if not returning and math.hypot(x, y) < 0.5 * z and lack[2] * yaw < AGREEMENT * yaw * yaw:
             continue  # their tilt cancels, and the air alone can take that much lift
+        # A body that tips into its airflow loses more lift than the rotor took. That acquits none.
+        sunk = min(lack[3], z + math.sqrt(lift))
         size = (x * x + y * y) / tilt + z * z / lift
-        match = (x * lack[0] + y * lack[1]) / tilt + z * lack[3] / lift
-        share = (-match if returning else match) / size
-        misfit = total - share * share * size
-        if 0.6 < share < 1.4 and misfit < FITS + 0.05 * size:
-            misfit += 0.5 * CLEAR if is_pair else 0.0
-            if misfit < least:
-                best, least = rotors, misfit
+        match = (x * lack[0] + y * lack[1]) / tilt + z * sunk / lift
+        match = -match if returning else match
+        share = clip(match / size, DEAD_LOSS, 1.0 / DEAD_LOSS)
+        explained = share * (2.0 * match - share * size) - (0.5 * CLEAR if is_pair else 0.0)
+        misfit = (lack[0] ** 2 + lack[1] ** 2) / tilt + sunk * sunk / lift - explained
+        is_clear = match > AGREEMENT * size and explained > CLEAR
+        if is_clear and misfit < min(least, FITS + 0.05 * size):
+            best, least = rotors, misfit
     return best
 
 
 @kernel
 def loss_seen(witness: Witness) -> float:
-    """The share of their thrust that the suspects have lacked: by tilt, unless theirs cancels."""
+    """The share of their thrust that the suspects have lacked, by tilt and lift together."""
     missing, due = witness.missing, witness.due
-    return (missing[0] + 0.1 * missing[2]) / (due[0] + 0.1 * due[2] + 1e-12)
+    return (missing[0] + missing[2]) / (due[0] + due[2] + 1e-12)
+
+
+@kernel
+def _open_hearing(witness: Witness, suspects: int, lost: int) -> None:
+    witness.suspects, witness.silent_for, witness.pleaded = suspects, 0.0, 0.0
+    upset = clip((witness.unrest - CALM) / (UPSET - CALM), 0.0, 1.0)
+    witness.hearing = HEARING + upset * (WARY_HEARING - HEARING)
+    if lost or suspects & (suspects - 1) or witness.coarse:
+        witness.hearing = LONG_HEARING
+    if lost and upset == 1.0:  # it tumbles, and the model no longer holds
+        witness.hearing = math.inf
+    for index in range(3):
+        witness.missing[index] = witness.due[index] = 0.0
+
+
+@kernel
+def _take_evidence(witness: Witness, terms: Terms, lack: Quad, lost: int, step: float) -> None:
+    returning = witness.suspects & lost != 0
+    missing, due, kept = witness.missing, witness.due, 1.0 - min(step / LONG_HEARING, 1.0)
+    x, y, yaw, z = _wrench(witness, terms, witness.quick, witness.suspects, returning)
+    tilt, lift = _doubts(witness, terms, lack, lost)
+    seen = ((x * lack[0] + y * lack[1]) / tilt, yaw * lack[2], z * min(lack[3], 1.5 * z) / lift)
+    whole = ((x * x + y * y) / tilt, yaw * yaw, z * z / lift)
+    for index in range(3):
+        missing[index] = kept * missing[index] + (-step if returning else step) * seen[index]
+        due[index] = kept * due[index] + step * whole[index]
+    if lack[3] > 2.0 * (z + math.sqrt(lift)):  # more than rotors can take: a line may be pulling
+        witness.hearing = max(witness.hearing, WARY_HEARING)
+    witness.pleaded = max(witness.pleaded, z * witness.trim[3])
+
+
+@kernel
+def _convicts(witness: Witness, terms: Terms, lost: int) -> bool:
+    """At the end of a hearing: whether all three witnesses agree, and the loss goes on."""
+    suspects, missing, due = witness.suspects, witness.missing, witness.due
+    count = 2.0 if suspects & (suspects - 1) else 1.0
+    if witness.pleaded < count * PLEADED and not lost:
+        return False
+    # The first stage is the sooner to show that a knock has ended.
+    x, y, yaw, lift = _wrench(witness, terms, witness.first, suspects, False)
+    all_due = _wrench(witness, terms, witness.first, 15 & ~lost, False)
+    lack, loss = _lack(witness.first, all_due, witness.trim), min(loss_seen(witness), 1.0)
+    p, q, r = load(terms.last_rates)
+    if count > 1.0:
+        turning = max(-r * math.copysign(1.0, yaw), math.hypot(p, q) * math.hypot(x, y) / lift)
+        if turning < TUMBLING:
+            return False
+    else:
+        so_far, now = min(missing[0] / due[0], 1.0), (x * lack[0] + y * lack[1]) / (x * x + y * y)
+        if now < max(UNABATED * so_far, AGREEMENT):
+            return False
+    # Two neighbours leave no yaw, and in a spin the file's yaw drag would decide that witness.
+    excused = lost != 0 or (count > 1.0 and math.hypot(x, y) > 0.5 * lift)
+    turned = missing[1] > (0.5 * AGREEMENT if count < 2.0 else DEAD_LOSS) * loss * due[1]
+    return loss > DEAD_LOSS and (turned or excused) and missing[2] > AGREEMENT * loss * due[2]
 
 
 @kernel
@@ -214,49 +278,14 @@ def _hearing(witness: Witness, terms: Terms, lack: Quad, lost: int, best: int, s
         witness.silent_for -= step
         if witness.silent_for > 0.0:
             return False
-        witness.suspects, witness.silent_for, witness.counted_for = best, 0.0, 0.0
-        upset = clip((witness.unrest - CALM) / (UPSET - CALM), 0.0, 1.0)
-        witness.hearing = HEARING + upset * (WARY_HEARING - HEARING)
-        for index in range(3):
-            witness.missing[index] = witness.due[index] = 0.0
+        _open_hearing(witness, best, lost)
     if not best:
         return False
     witness.silent_for = min(witness.silent_for + step, LONG_HEARING)
-    returning = best & lost != 0
-    x, y, yaw, lift = _wrench(witness, terms, witness.quick, best, returning)
-    missing, due = witness.missing, witness.due
-    sense, kept = -step if returning else step, 1.0 - min(step / LONG_HEARING, 1.0)
-    for index in range(3):
-        missing[index] *= kept
-        due[index] *= kept
-    witness.counted_for = kept * witness.counted_for + step
-    missing[0] += sense * (x * lack[0] + y * lack[1])
-    missing[1] += sense * yaw * lack[2]
-    missing[2] += sense * lift * lack[3]
-    due[0] += step * (x * x + y * y)
-    due[1] += step * yaw * yaw
-    due[2] += step * lift * lift
-    loss = loss_seen(witness)
-    if returning:
+    _take_evidence(witness, terms, lack, lost, step)
+    if best & lost:
         return witness.silent_for > 0.5 * LONG_HEARING
-    count = 2.0 if best & (best - 1) else 1.0
-    if witness.silent_for < (
-        LONG_HEARING if lost or count > 1.0 or witness.coarse else witness.hearing
-    ):
-        return False
-    if math.sqrt(due[2] / witness.counted_for) * witness.trim[3] < count * PLEADED and not lost:
-        return False
-    p, q, r = terms.last_rates[0], terms.last_rates[1], terms.last_rates[2]
-    if (
-        count > 1.0
-        and max(-r * math.copysign(1.0, yaw), math.hypot(p, q) * math.hypot(x, y) / lift) < TUMBLING
-    ):
-        return False
-    # In a spin, what the file says of yaw drag would decide that witness, so it is not asked.
-    turned = (
-        lost != 0 or missing[1] > (0.5 * AGREEMENT if count < 2.0 else DEAD_LOSS) * loss * due[1]
-    )
-    return loss > DEAD_LOSS and turned and missing[2] > AGREEMENT * loss * due[2]
+    return witness.silent_for >= witness.hearing and _convicts(witness, terms, lost)
 
 
 @kernel
@@ -309,7 +338,8 @@ def testify(witness: Witness, terms: Terms, lost: int, probation: int, interval:
     if quick[FILL] < 0.8:
         return 0
     due = _wrench(witness, terms, quick, 15 & ~lost, False)
-    lack = _lack(quick, due, witness.trim)
+    untrimmed = _lack(quick, due, witness.trim)
+    lack = (untrimmed[0], untrimmed[1], untrimmed[2], untrimmed[3] - witness.draught)
     best = _best_suspects(witness, terms, lack, lost, probation)
     square = min((lack[0] ** 2 + lack[1] ** 2) * witness.trim[3] ** 2, 1.0)
     witness.unrest += min(interval / LONG_HEARING, 1.0) * (square - witness.unrest)
@@ -323,7 +353,10 @@ def testify(witness: Witness, terms: Terms, lost: int, probation: int, interval:
     if not witness.suspects or witness.silent_for >= LONG_HEARING:  # heard out, and not convicted
         witness.watched_for += interval
         age = witness.watched_for
-        _learn(witness.trim, lack, due[3], min(interval / min(age + 0.05, TRIM_TIME), 1.0))
+        _learn(witness.trim, untrimmed, due[3], min(interval / min(age + 0.05, TRIM_TIME), 1.0))
+        gust = clip(lack[3], -2.0, 2.0)
+        witness.draught += min(interval / DRAUGHT_TIME, 1.0) * gust
+        witness.gusts += min(interval / TRIM_TIME, 1.0) * (gust * gust - witness.gusts)
         if not lost:
             due = _wrench(witness, terms, slow, 15, False)
             memory = min(max(age, age * age) + 0.05, REFERENCE_TIME)
