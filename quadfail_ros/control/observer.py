@@ -209,10 +209,10 @@ def _tracking_gains(bandwidth: float, interval: float) -> Pair:
 
 
 @kernel
-def _push_bandwidth(velocity_sigma: float) -> float:
+def _believed(velocity_sigma: float) -> float:
     """An estimator's velocity wanders as a force would move it. A Kalman filter would follow it
     at a bandwidth that falls as 1/σ, and so keep the wander from rocking the vehicle."""
-    return FORCE_BANDWIDTH * max(SURE_VELOCITY / max(velocity_sigma, SURE_VELOCITY), LEAST_SHARE)
+    return max(SURE_VELOCITY / max(velocity_sigma, SURE_VELOCITY), LEAST_SHARE)
 
 
 @kernel
@@ -254,8 +254,10 @@ def correct(
     gain = 1.0 - math.exp(-POSITION_BANDWIDTH * interval)
     store(observer.position, add_scaled(position, gain, subtract(sample.position, position)))
     miss = subtract(sample.velocity, velocity)
-    gain, rate_gain = _tracking_gains(FORCE_BANDWIDTH, interval)
-    level, push_gain = _tracking_gains(_push_bandwidth(observer.velocity_sigma), interval)
+    share = _believed(observer.velocity_sigma)
+    level, push_gain = _tracking_gains(share * FORCE_BANDWIDTH, interval)
+    # Lift changes faster than the wind does: with the spin, near the ground, and on it.
+    gain, rate_gain = _tracking_gains(math.sqrt(share) * FORCE_BANDWIDTH, interval)
     store(observer.velocity, add(velocity, (level * miss[0], level * miss[1], gain * miss[2])))
     push = add_scaled(load(observer.push), push_gain, (miss[0], miss[1], 0.0))
     store(observer.push, limit_norm(push, GRAVITY))
