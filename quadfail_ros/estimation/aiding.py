@@ -6,6 +6,7 @@ from quadfail_ros.estimation.belief import (
     ATTITUDE,
     BAROMETER_OFFSET,
     GYRO_BIAS,
+    HEADING,
     POSITION,
     STATES,
     VELOCITY,
@@ -23,7 +24,6 @@ from quadfail_ros.geometry import (
     add,
     add_scaled,
     apply,
-    clip,
     cross,
     load,
     load_matrix,
@@ -41,7 +41,6 @@ PLACE, SPEED, ROTATION, FIELD, HEIGHT, BOUNDED = range(6)
 KINDS = 6
 
 FORGOTTEN = 100.0  # times a measurement's variance: the doubt of a state that it replaces
-STEEPEST = 10.0  # the tangent of a dip beyond which a field gives no heading
 ORIGIN = 0.1  # m of σ: a height that is taken is the datum that a barometer then keeps to
 FASTEST_GYRO_DRIFT = 0.5  # rad/s, that a disagreement is put down to
 
@@ -88,13 +87,10 @@ def observe(belief: Belief, measured: Measurement, declination: float, seen: Obs
         residual = rotation_vector(rotation, load_matrix(measured.value))
         for row in range(3):
             seen.jacobian[STATES * row + ATTITUDE + row] = 1.0
-    elif kind == FIELD:  # its bearing alone: the dip is unknown, and the motors' currents change it
-        east, north, up = apply(rotation, load(measured.value))
+    elif kind == FIELD:  # the heading alone, so that no magnet can tilt the estimate
+        east, north, _ = apply(rotation, load(measured.value))
         angle = (math.atan2(east, north) - declination + math.pi) % math.tau - math.pi
-        seen.size, residual = 1, (angle, 0.0, 0.0)
-        slope = clip(-up / (math.hypot(east, north) + 1e-30), -STEEPEST, STEEPEST)
-        by_turn = (slope * math.sin(declination), slope * math.cos(declination), 1.0)
-        store(seen.jacobian, by_turn, ATTITUDE)
+        seen.size, residual, seen.jacobian[HEADING] = 1, (angle, 0.0, 0.0), 1.0
     else:
         seen.size, residual = 1, (measured.value[0] - value[BAROMETER_OFFSET] - place[2], 0.0, 0.0)
         seen.jacobian[POSITION + 2] = seen.jacobian[BAROMETER_OFFSET] = 1.0

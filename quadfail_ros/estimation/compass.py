@@ -2,12 +2,13 @@
 
 import math
 
-from quadfail_ros.estimation.aiding import STEEPEST, Measurement
+from quadfail_ros.estimation.aiding import Measurement
 from quadfail_ros.estimation.belief import Belief
 from quadfail_ros.geometry import apply, clip, load, load_matrix, norm
 from quadfail_ros.jit import kernel
 
 DISTURBED = 0.4  # the logarithm of a strength, over the usual one, that is not the Earth's
+STEEPEST = 10.0  # the tangent of a dip beyond which a field gives no heading
 HABIT = 10.0  # s in which a new strength becomes the usual one
 
 

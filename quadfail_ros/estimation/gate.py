@@ -15,7 +15,7 @@ from quadfail_ros.estimation.belief import (
     Observation,
     project,
 )
-from quadfail_ros.geometry import clip, load, norm, store, subtract
+from quadfail_ros.geometry import clip, dot, load, norm, store, subtract
 from quadfail_ros.jit import Slot3, kernel
 
 PENDING, USED, TAKEN, REJECTED = range(4)
@@ -26,6 +26,7 @@ PATIENCE = 2.0  # s for which a step is waited out
 ANGLE_PATIENCE = 6.0  # s, for an angle, which the gyro holds for longer
 LEARNING = 0.03  # of each residual's word on the noise
 MEAN_LOG_CHI_SQUARE = -1.27
+NOISIEST = 0.3  # rad of σ; more would pass a lost heading off as noise
 UNSURE = 10.0  # times its least σ, at which a source's noise starts
 
 
@@ -39,6 +40,7 @@ class Source:
     disputed_at: float  # when they began
     disputed_for: float
     first_dispute: Slot3
+    jumps: Slot3  # the mean squares of the last three changes of the residual
 
 
 @kernel
@@ -66,19 +68,32 @@ def _dispute(source: Source, measured: Measurement, seen: Observation) -> int:
 
 
 @kernel
+def _scatter(source: Source, seen: Observation) -> float:
+    """The noise that three jumps in a row prove. A step makes one jump, and a stray sample two.
+
+    So a source that turns noisy at once, as GNSS does in a spin, is not taken for right.
+    """
+    change = subtract(load(seen.residual), load(source.innovation))
+    store(source.jumps, (dot(change, change) / seen.size, source.jumps[0], source.jumps[1]))
+    return 0.25 * min(source.jumps[0], source.jumps[1], source.jumps[2])
+
+
+@kernel
 def judge(source: Source, belief: Belief, measured: Measurement, seen: Observation) -> None:
     """Give a measurement its noise and its verdict.
 
     The noise moves until residuals are as large as expected. It moves by their logarithm, which an
     outlier hardly sways.
     """
-    unknown = UNKNOWN_ANGLE if measured.kind in (ROTATION, FIELD) else UNKNOWN_PLACE
+    is_angle, scatter = measured.kind in (ROTATION, FIELD), _scatter(source, seen)
+    unknown = UNKNOWN_ANGLE if is_angle else UNKNOWN_PLACE
     gain = max(LEARNING, 1.0 / (source.used + source.rejected + 3))
     surprise, blank, measured.drift = 0.0, False, 0.0
     for row in range(seen.size):
         least = measured.least_noise[row]
-        measured.noise[row] = noise = max(source.noise[row] or UNSURE**2 * least, least)
         expected = project(belief, seen, row)
+        noise = max(source.noise[row] or UNSURE**2 * least, scatter - expected)
+        measured.noise[row] = noise = max(min(noise, NOISIEST**2) if is_angle else noise, least)
         blank = blank or expected > unknown
         ratio = seen.residual[row] ** 2 / (expected + noise)
         surprise += ratio

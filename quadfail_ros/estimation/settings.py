@@ -8,7 +8,7 @@ from quadfail_ros.parameter import Parameter, not_among
 # fmt: off
 SETTINGS = {setting.name: setting for setting in (
     Parameter("gyro_noise", "The least noise density to assume. More is learnt from the samples.",
-              0.004, (1e-5, 1.0), "rad/s/√Hz"),
+              0.006, (1e-5, 1.0), "rad/s/√Hz"),
     Parameter("accelerometer_noise", "The same, for the accelerometer.",
               0.1, (1e-4, 10.0), "m/s²/√Hz"),
     Parameter("gyro_range", "Where the gyro clips. A lower range is found where readings stick.",
