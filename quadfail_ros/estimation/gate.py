@@ -7,13 +7,14 @@ fault and is mended at once. One that came whole is waited out, for a while.
 
 import math
 
-from quadfail_ros.estimation.aiding import FIELD, ROTATION, Measurement
+from quadfail_ros.estimation.aiding import FIELD, ROTATION, SPEED, Measurement
 from quadfail_ros.estimation.belief import (
     UNKNOWN_ANGLE,
     UNKNOWN_PLACE,
     Belief,
     Observation,
     project,
+    rates_of,
 )
 from quadfail_ros.geometry import clip, dot, load, norm, store, subtract
 from quadfail_ros.jit import Slot3, kernel
@@ -27,6 +28,7 @@ ANGLE_PATIENCE = 6.0  # s, for an angle, which the gyro holds for longer
 LEARNING = 0.03  # of each residual's word on the noise
 MEAN_LOG_CHI_SQUARE = -1.27
 NOISIEST = 0.3  # rad of σ; more would pass a lost heading off as noise
+ANTENNA_ERROR = 0.05  # m of σ in where it is, and in where its lag makes it seem to be
 UNSURE = 10.0  # times its least σ, at which a source's noise starts
 
 
@@ -40,6 +42,7 @@ class Source:
     disputed_at: float  # when they began
     disputed_for: float
     first_dispute: Slot3
+    known_rate: float  # rad/s, at which that noise was learnt
     jumps: Slot3  # the mean squares of the last three changes of the residual
 
 
@@ -79,6 +82,15 @@ def _scatter(source: Source, seen: Observation) -> float:
 
 
 @kernel
+def _novelty(source: Source, belief: Belief, measured: Measurement) -> float:
+    """The variance to add to a velocity in a new spin, until its noise there has been learnt."""
+    rate = norm(rates_of(belief))
+    new = max(rate - source.known_rate, 0.0)
+    source.known_rate += 3.0 * LEARNING * (rate - source.known_rate)
+    return (ANTENNA_ERROR * new) ** 2 if measured.kind == SPEED else 0.0
+
+
+@kernel
 def judge(source: Source, belief: Belief, measured: Measurement, seen: Observation) -> None:
     """Give a measurement its noise and its verdict.
 
@@ -86,6 +98,7 @@ def judge(source: Source, belief: Belief, measured: Measurement, seen: Observati
     outlier hardly sways.
     """
     is_angle, scatter = measured.kind in (ROTATION, FIELD), _scatter(source, seen)
+    novelty = _novelty(source, belief, measured)
     unknown = UNKNOWN_ANGLE if is_angle else UNKNOWN_PLACE
     gain = max(LEARNING, 1.0 / (source.used + source.rejected + 3))
     surprise, blank, measured.drift = 0.0, False, 0.0
@@ -93,9 +106,10 @@ def judge(source: Source, belief: Belief, measured: Measurement, seen: Observati
         least = measured.least_noise[row]
         expected = project(belief, seen, row)
         noise = max(source.noise[row] or UNSURE**2 * least, scatter - expected)
-        measured.noise[row] = noise = max(min(noise, NOISIEST**2) if is_angle else noise, least)
+        noise = max(min(noise, NOISIEST**2) if is_angle else noise, least)
+        measured.noise[row] = noise + novelty
         blank = blank or expected > unknown
-        ratio = seen.residual[row] ** 2 / (expected + noise)
+        ratio = seen.residual[row] ** 2 / (expected + noise + novelty)
         surprise += ratio
         word = clip(math.log(ratio + 1e-12) - MEAN_LOG_CHI_SQUARE, -6.0, 3.0)
         seen.error[row] = noise * math.exp(gain * word)
