@@ -19,6 +19,7 @@ ARGUMENTS = {
     "rate": ("", "The controller's rate in Hz."),
     "scenario": ("", "A scenario to take the reference, airframe and parameters from."),
     "use_sim_time": ("", "true to follow /clock."),
+    "start_on_ground": ("", "true keeps the motors stopped until take_off."),
     "odom": ("odom", "The odometry topic."),
     "estimator": ("false", "true also starts estimator_node, which publishes the odometry."),
     "imu_position": ("", "Where the IMU is, in metres from the centre of mass: '0.06 0 0'."),
@@ -39,8 +40,8 @@ def _actions(launch: Launch) -> list:
         given["airframe"] = str(find_airframe(arguments["airframe"]).resolve())
     if arguments["scenario"]:
         given["scenario"] = str(resources.find("scenarios", arguments["scenario"]).resolve())
-    if arguments["use_sim_time"]:
-        given["use_sim_time"] = launch.flag("use_sim_time")
+    flags = ("use_sim_time", "start_on_ground")
+    given |= {name: launch.flag(name) for name in flags if arguments[name]}
     nodes = processes.controller(
         given,
         namespace=launch.namespace,

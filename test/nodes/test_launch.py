@@ -195,6 +195,7 @@ def test_both_launch_files_start_the_estimator_for_raw_sensors(tmp_path):
     assert "the flight is complete" in output and "ERROR" not in output
 
     arguments = ["scenario:=raw.yaml", "estimator:=true", "imu_position:=0.05 0 0", "imu:=/raw"]
+    arguments += ["start_on_ground:=false"]
     simulator = ["ros2", "run", "quadfail_ros", "sim_node", "--ros-args", "-r", "imu:=/raw"]
     with started(*LAUNCH, "controller.launch.py", *arguments) as launch:
         launch.wait_for("ready: listening to /raw")

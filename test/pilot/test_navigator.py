@@ -241,3 +241,33 @@ def test_parameters_change_all_together_or_not_at_all_and_are_published():
 def test_a_bad_parameter_is_named(given, said):
     with pytest.raises(InputError, match=said):
         Turntable(**given)
+
+
+@pytest.mark.parametrize("outage", [0.3, 2.0])
+def test_it_finds_itself_again_after_the_imu_was_out(outage):
+    assert Turntable().run(3).run(outage, imu=lambda _: None).run(3).is_right()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_number_in_any_message_raises_or_reaches_the_odometry(seed):
+    random, table = np.random.default_rng(seed), Turntable()
+    odd = [math.nan, math.inf, -math.inf, 0.0, -1.0, 1e-300, 1e300, 1e8, 900.0]
+
+    def damaged(data):
+        at = 4 + 8 * random.integers((len(data) - 4) // 8)
+        return data[:at] + random.choice(odd).tobytes() + data[at + 8 :]
+
+    def aids(state):
+        sent = outdoors(state) + pose(state) + whole_odometry(state) + handed_over(state)
+        return [(topic, damaged(damaged(data))) for topic, data in sent]
+
+    def imu(sample):
+        if random.random() < 0.98:
+            return sample
+        return sample._replace(angular_velocity=tuple(random.choice(odd, 3)))
+
+    sent = table.run(4, aids, imu=imu).sent(topics.ODOM)
+    assert len(sent) > 500 and table.navigator.dropped > 50
+    for data in sent:
+        assert np.isfinite(messages.decode_odometry(data).numbers).all()
+        assert np.isfinite(messages.decode_variances(data)).all()
