@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from quadfail_ros.errors import InputError, RunError
 
-COMMANDS = ("fly", "replay", "report", "check", "campaign", "identify")
+COMMANDS = ("fly", "replay", "report", "check", "campaign", "identify", "diagnose")
 EXIT_CODES = "exit status: 0 success, 1 a flight or check that failed, 2 bad input"
 
 

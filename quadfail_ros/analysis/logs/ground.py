@@ -17,6 +17,7 @@ from quadfail_ros.state import GRAVITY, Array
 STEP = 0.02  # s between the moments that are judged
 SMOOTHING = 0.2  # s, against vibration
 STILL_RATE, STILL_SPEED, STILL_FORCE = 0.15, 0.2, 0.12 * GRAVITY  # rad/s, m/s, m/s²
+CALM_RATE = 1.5  # rad/s
 LEAST_REST = 0.15  # s
 LEAST_HOVER = 0.2  # of the weight, by a file that may be far off
 TOO_LITTLE, LIFTS = 0.6, 0.95  # of the thrust on which this vehicle hovers
@@ -60,11 +61,9 @@ def _grounded(log: FlightLog, airframe: Airframe, time: Array) -> np.ndarray:
     lifting = total > LEAST_HOVER
     if not lifting.any():
         return np.ones(len(time), dtype=bool)
-    even = lifting & (evenness > 0.5)
-    hover = np.percentile(total[even], 60) if even.mean() > 0.02 else np.median(total[lifting])
 
-    still = np.linalg.norm(log.gyro.mean_over(SMOOTHING, time), axis=1) < STILL_RATE
-    upright = np.ones(len(time))
+    turning = np.linalg.norm(log.gyro.mean_over(SMOOTHING, time), axis=1)
+    still, upright = turning < STILL_RATE, np.ones(len(time))
     if log.specific_force is not None:
         force = log.specific_force.mean_over(SMOOTHING, time)
         still &= np.abs(np.linalg.norm(force, axis=1) - GRAVITY) < STILL_FORCE
@@ -72,6 +71,10 @@ def _grounded(log: FlightLog, airframe: Airframe, time: Array) -> np.ndarray:
     elif log.velocity is not None:
         still &= np.linalg.norm(log.velocity.mean_over(SMOOTHING, time), axis=1) < STILL_SPEED
         upright = log.rotations(time)[:, 2, 2] if log.rotation is not None else upright
+    level = np.abs(upright - 1.0) < 0.15
+    hovering = lifting & (evenness > 0.5) & level & (turning < CALM_RATE)
+    enough = hovering.mean() > 0.02
+    hover = np.percentile(total[hovering], 60) if enough else np.median(total[lifting])
 
     def lasting(mask: np.ndarray) -> np.ndarray:
         kept = np.zeros_like(mask)
@@ -89,5 +92,11 @@ def _grounded(log: FlightLog, airframe: Airframe, time: Array) -> np.ndarray:
 
     stopped = ~log.commands.held(time).any(axis=1)
     parked = lasting(still & (total < TOO_LITTLE * hover))
-    wrecked = lasting(still & ((upright < OVERTURNED) | ((evenness < LOPSIDED) & lifting)))
-    return stopped | spread(parked, total < LIFTS * hover) | spread(wrecked, still)
+    overturned = lasting(still & (upright < OVERTURNED))
+    stuck = lasting(still & (evenness < LOPSIDED) & lifting)
+    # Once it has overturned, nothing is flight until it has stood upright with its motors at rest.
+    righted = (stopped | parked) & level
+    latest = [np.maximum.accumulate(np.where(each, time, -1.0)) for each in (overturned, righted)]
+    settling = (total < LIFTS * hover) & (turning < CALM_RATE)
+    wrecked = spread(overturned | stuck, still) | (latest[0] > latest[1])
+    return stopped | spread(parked, settling) | wrecked

@@ -1,0 +1,122 @@
+"""The verdict on one flight, from take-off until the ground has the vehicle."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from quadfail_ros.airframe import Airframe
+from quadfail_ros.analysis.diagnosis import doubts, hindsight, incidents
+from quadfail_ros.analysis.diagnosis.findings import Fault, Incident
+from quadfail_ros.analysis.diagnosis.incidents import Blow, Cut
+from quadfail_ros.analysis.diagnosis.watching import Watch, watch
+from quadfail_ros.analysis.logs import FlightLog, Series
+from quadfail_ros.analysis.logs.flight_log import Span
+
+LOST_WITHIN = 5.0  # s from motion that nothing explains to the crash that it may have caused
+LAST_MOMENTS = 1.0  # s
+LAST_LOOK, LAST_SAMPLES = 0.08, 0.25  # s, with every command and with a sample of them
+MOSTLY_UNEXPLAINED = 0.3  # of a flight
+
+
+class Judgement(NamedTuple):
+    faults: list[Fault]
+    incidents: list[Incident]
+    health: Series
+    doubt: str | None  # why the flight cannot be called sound, though no fault was found
+
+
+def judge(log: FlightLog, airframe: Airframe, flight: Span, coarse: bool) -> Judgement:
+    start, end = flight
+    seen = watch(log, airframe, flight, coarse)
+    next_start = min([np.inf, *(each for each, _ in log.flights if each > end)])
+    blows = incidents.blows(log, airframe, start, min(end + incidents.SETTLING, next_start))
+    cuts = [cut for cut in incidents.switched_off(log, airframe, flight) if _unprompted(seen, cut)]
+    convicted = seen.time[seen.lost.any(axis=1)][:1].tolist()
+    lasting = [cut.time for cut in cuts if cut.until >= end] + convicted * int(seen.lost[-1:].any())
+    final = _first_final(log, blows, end, crippled=min([np.inf, *lasting]))
+    judged = min([end, *(blow.time - incidents.PULSE for blow in blows[final:][:1])])
+
+    faults, found = hindsight.find_faults(seen, (start, judged), cuts, coarse)
+    troubled = min([judged, *(fault.time for fault in faults)])
+    for cut in cuts:
+        if cut.time < troubled:  # after that it is a controller's answer, and no news
+            found.append(incidents.commanded_off(cut, judged))
+            troubled = troubled if cut.until < judged else cut.time
+    doubts.check_order(log, seen, (start, min([troubled, *convicted]) - 0.2), coarse)
+    last = incidents.ending(log, end, blows[final:])
+    found += [*map(incidents.collision, blows[:final]), *last]
+
+    doubt, odd = None, doubts.unexplained(seen, judged if troubled == judged else troubled - 0.5)
+    odd = [span for span in odd if not any(_covers(span, blow) for blow in blows[:final])]
+    for since, until in odd:
+        text = f"the commands do not account for the motion from {since:.2f} s to {until:.2f} s"
+        found.append(Incident("unexplained", since, text))
+    if troubled == judged:
+        doubt = _doubt(seen, (start, judged), odd, last, coarse)
+    return Judgement(faults, found, _health(seen, judged, faults, cuts), doubt)
+
+
+def _unprompted(seen: Watch, cut: Cut) -> bool:
+    """A controller that has lost one rotor may stop the opposite one."""
+    before = seen.suspected[seen.rows(cut.time - 0.1, cut.time)].sum(axis=0)
+    return bool(np.delete(before, cut.rotor - 1).max() <= max(before[cut.rotor - 1], 2))
+
+
+def _first_final(log: FlightLog, blows: list[Blow], end: float, crippled: float) -> int:
+    """The index of the first blow that the vehicle did not fly on from.
+
+    What the rotors seem to do on the ground says nothing. A vehicle that is short of one does not
+    fly on from a hard blow, and nor did one that came to rest soon after it.
+    """
+    for index, blow in enumerate(blows):
+        if blow.speed > incidents.HARD:
+            if blow.time > min(crippled, end - incidents.SETTLING):
+                return index
+        elif blow.time > end - LAST_MOMENTS and not incidents.ends_in_flight(log, end):
+            return index
+    return len(blows)
+
+
+def _covers(span: Span, blow: Blow) -> bool:
+    """Whether the motion may be the blow's."""
+    return span[0] - LAST_MOMENTS < blow.time < span[1] < blow.time + 2.0 * LAST_MOMENTS
+
+
+def _doubt(
+    seen: Watch, flight: Span, odd: list[Span], last: list[Incident], coarse: bool
+) -> str | None:
+    start, end = flight
+    for (since, _), (one, other) in hindsight.spins_on_two(seen, flight):
+        return (
+            f"The vehicle spun from {since:.2f} s, with too little asked of rotors {one} and "
+            f"{other} to show whether they worked."
+        )
+    crashed = any(each.kind == "collision" for each in last)
+    fatal = [span for span in odd if span[1] > end - (LOST_WITHIN if crashed else LAST_MOMENTS)]
+    landed, in_all = any(each.kind == "landing" for each in last), sum(b - a for a, b in odd)
+    if (fatal and not landed) or in_all > (0.0 if coarse else MOSTLY_UNEXPLAINED * (end - start)):
+        since, until = (fatal or odd)[0][0], odd[-1][1]
+        return (
+            f"The commands do not account for the motion from {since:.2f} s to {until:.2f} s, and "
+            "nor does one rotor's loss."
+        )
+    lately = seen.suspected[seen.rows(end - (LAST_SAMPLES if coarse else LAST_LOOK), end)]
+    if len(lately) and lately.mean(axis=0).max() > 0.6 and not landed:
+        rotor = int(lately.sum(axis=0).argmax()) + 1
+        return f"Rotor {rotor} seems to fail just before {end:.2f} s, too late to be confirmed."
+    return None
+
+
+def _health(seen: Watch, end: float, faults: list[Fault], cuts: list[Cut]) -> Series:
+    """As the estimate had it, but for suspicions that came to nothing, and rotors that were off."""
+    rows = seen.rows(0.0, end)
+    time, health = seen.time[rows], seen.health[rows].copy()
+    fleeting = seen.suspected[rows].copy()
+    for fault in faults:
+        fleeting[(time >= fault.time) & (time < (fault.until or end)), fault.rotor - 1] = False
+    newest = np.maximum.accumulate(np.where(fleeting, 0, np.arange(len(time))[:, None]), axis=0)
+    health = np.take_along_axis(health, newest, axis=0)
+    for cut in cuts:
+        if not any(fault.rotor == cut.rotor and fault.time <= cut.time for fault in faults):
+            health[(time > cut.time) & (time < cut.until), cut.rotor - 1] = np.nan
+    return Series(time, health)
