@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from quadfail_ros.errors import InputError, RunError
+from quadfail_ros.files.text import printable
 
 COMMANDS = ("fly", "replay", "report", "check", "campaign", "identify", "diagnose")
 EXIT_CODES = "exit status: 0 success, 1 a flight or check that failed, 2 bad input"
@@ -42,5 +43,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         message, status = f"error: {error}", 1
     except KeyboardInterrupt:
         message, status = "interrupted", 1
+    message = "\n".join(map(printable, message.split("\n")))  # it may quote a file
     print(f"quadfail {arguments.command}: {message}", file=sys.stderr)
     return status
