@@ -82,8 +82,9 @@ class EstimatorReplay:
             )
         if self._first is None and count:
             return verdict
-        found = self._navigator.status().values.items()
-        lines = [f"  {key:<26}{value}" for key, value in found if value]
+        found = self._navigator.status().values
+        width = max(map(len, found))
+        lines = [f"  {key:<{width}}  {value}" for key, value in found.items() if value]
         warnings = [f"The estimator warned: {text}" for text in self._warnings]
         return "\n".join([verdict, "At its end:", *lines, *warnings])
 
