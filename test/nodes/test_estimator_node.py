@@ -8,7 +8,7 @@ from stranger import ESTIMATOR, stranger
 from turntable import EPOCH, HOME, TICK, motion, odometry
 
 from quadfail_ros.wire import earth, topics
-from quadfail_ros.wire.messages import ERROR, OK, WARN
+from quadfail_ros.wire.messages import ERROR, WARN
 
 geometry = pytest.importorskip("geometry_msgs.msg")
 navigation = pytest.importorskip("nav_msgs.msg")
@@ -114,7 +114,7 @@ def them(tmp_path_factory):
             them.publishers[topic] = them.publisher(topic, reliable=False)
             them.until(them.publishers[topic].get_subscription_count)
         them.until(lambda: them.node.count_publishers(ear.topic_name))
-        assert them.status(OK, "waiting for imu") and "WARN" not in them.log
+        assert them.status(saying="imu", aligned="false") and "ignoring" not in them.log
         yield them
         assert them.stop() == 0 and "Traceback" not in them.log_file.read_text()
 
