@@ -76,6 +76,7 @@ def test_every_figure_is_found_from_odometry():
     assert settings.pop("odometry_delay") == pytest.approx(0.016, abs=0.002)
     noises = {f"sensors.{name}_noise": size for name, size in NOISE.items() if name != "force"}
     assert settings == pytest.approx(noises, rel=0.1)
+    assert "7 mm from where the rough file has it" in words(findings)
     assert "order and spin directions fit" in findings.wiring
     assert "If it stays linear" in findings.yaw_drag and "only a spin" in findings.yaw_drag
 
@@ -118,6 +119,25 @@ def test_a_gyros_filter_is_found_and_is_not_taken_for_delay():
     assert_close(findings)
     gyro = findings.found.noises["gyro"]
     assert (gyro.filter, gyro.sigma) == pytest.approx((35, NOISE["gyro"]), rel=0.15)
+
+
+def test_a_velocity_that_lags_does_not_hide_the_drag():
+    flight = lively()
+    findings = found_in(
+        replace(flight, velocity=lfilter([0.1], [1, -0.9], flight.velocity, axis=0))
+    )
+    assert_close(findings)
+    assert findings.found.airframe.drag.linear[:2] == pytest.approx(TRUE.drag.linear[:2], rel=0.1)
+
+
+def test_with_a_wrong_thrust_curve_the_file_still_turns_as_the_vehicle_did():
+    flight = lively()
+    usual = flight.commands.mean()
+    flat = replace(flight, commands=usual + (flight.commands - usual) / 1.3)
+    findings = found_in(flat, imu=True, command_unit="pwm")
+    roll, truth = findings.found.figures["inertia_x"], TRUE.inertia[0][0]
+    assert roll.value == pytest.approx(truth / 1.3, rel=0.05) and roll.low < truth < roll.high
+    assert "1.3 times as steeply" in words(findings)
 
 
 @pytest.mark.parametrize("noise", [0.0, 1.0])
@@ -195,7 +215,7 @@ def test_the_ground_dropouts_and_a_failure_are_left_out(remaining):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda flight: flight.rows(slice(500)), "2.0 s of sound flight"),
+        (lambda flight: flight.rows(slice(500)), "1.7 s of sound flight"),
         (lambda flight: flight.rows(slice(None, None, 25)), "body rates come at 10 Hz"),
         (lambda flight: fly(TRUE, duration=4, take_off=9), "stays on the ground"),
         (lambda flight: replace(flight, gyro=0.001 * flight.gyro), "hardly turns"),
@@ -205,6 +225,20 @@ def test_the_ground_dropouts_and_a_failure_are_left_out(remaining):
 def test_a_log_that_tells_nothing_is_refused_with_the_cause(change, cause):
     with pytest.raises(InputError, match=cause):
         found_in(change(lively()), imu=True)
+
+
+def test_a_flight_too_short_to_fit_still_hints_at_its_wiring():
+    with pytest.raises(InputError, match=r"sound flight.*file's rotors 2, 1, 3, 4"):
+        found_in(lively().rows(slice(500)), Wiring((1, 0, 2, 3)).applied_to(ROUGH))
+
+
+def test_a_knock_is_taken_neither_for_the_vehicle_nor_for_noise():
+    flight = lively()
+    jolt = np.exp(-np.abs(flight.time - 5.5) / 0.05) * (flight.time > 5.5)
+    findings = found_in(replace(flight, gyro=flight.gyro + np.outer(jolt, [4, -3, 1])))
+    assert_close(findings)
+    assert "something else moved the vehicle" in findings.extent
+    assert findings.found.noises["gyro"].sigma == pytest.approx(NOISE["gyro"], rel=0.1)
 
 
 def test_a_spin_that_has_not_settled_gives_its_drag():

@@ -18,7 +18,8 @@ from quadfail_ros.estimation.settings import SETTINGS
 from quadfail_ros.parameter import Parameter
 
 PLAIN_SAG = 0.03  # of the thrust
-PLAIN_CURVE = 0.15  # ln of the thrust curve's slope over the file's
+PLAIN_CURVE = 0.15  # of the thrust curve's slope
+PLAIN_SHIFT = 0.04  # of the arm
 
 
 class Setting(NamedTuple):
@@ -149,10 +150,16 @@ def _notes(found: Identification, log: FlightLog) -> Iterator[str]:
             "with the rough file's limits on the rotors."
         )
     x = fit.unknowns
-    if abs(x.curve) > max(PLAIN_CURVE, fit.half_width(lambda x: x.curve)):
+    if abs(x.heave_gain) > max(PLAIN_CURVE, fit.half_width(lambda x: x.heave_gain)):
         yield (
-            f"Around hover, thrust rises {math.exp(x.curve):.1f} times as steeply with the command "
-            "as the file says. Check its limits on the rotors, and the ESCs' range."
+            f"Around hover, thrust rises {1.0 + x.heave_gain:.1f} times as steeply with the "
+            "command as the file says. A fitted inertia makes up for that, so the real one is that "
+            "multiple of it. Check the file's limits on the rotors, and the ESCs' range."
+        )
+    if (moved := math.hypot(x.centre_x, x.centre_y)) > PLAIN_SHIFT * fit.model.arm:
+        yield (
+            f"The centre of mass seems to be {1000 * moved:.0f} mm from where the rough file has "
+            "it. A weak rotor looks the same, so see if the vehicle balances there."
         )
     if x.sag > max(PLAIN_SAG, fit.half_width(lambda x: x.sag)):
         yield (
@@ -173,7 +180,7 @@ def _delay(found: Identification, log: FlightLog) -> Iterator[Setting]:
         if gyro and gyro.filter:
             remark = f"the gyro's filter adds {1000 * gyro.lag:.1f} ms, which the law measures"
         if log.kind == "ulog":
-            remark = "within the autopilot; add the delay of the link to it"
+            remark += "; add the link to the autopilot"
         value = _allowed(PARAMETERS["odometry_delay"], delay.value)
         yield Setting("controller_node", "odometry_delay", value, remark)
 

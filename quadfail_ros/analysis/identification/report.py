@@ -28,7 +28,7 @@ CHANNELS = (
 METHOD = (
     "These blocks were kept from the fit, and are laid end to end. The model gets the logged "
     "commands, rates and velocity, and the wind and delay that were fitted elsewhere. Both lines "
-    "are smoothed at 7 Hz. Angular accelerations are less each block's mean, since a gust's steady "
+    "are smoothed at 7 Hz. Roll and pitch are less each block's mean, since a gust's steady "
     "torque is in no file."
 )
 

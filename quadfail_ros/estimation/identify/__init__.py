@@ -22,6 +22,7 @@ from quadfail_ros.estimation.identify.model import Model, Unknowns, inertia_of
 from quadfail_ros.estimation.identify.noise import Noise, noises
 from quadfail_ros.estimation.identify.recording import (
     Mask,
+    Outline,
     Recording,
     Span,
     liveliest,
@@ -48,7 +49,8 @@ SLOWEST_GYRO = 20.0  # Hz
 HELD_OUT = 5  # one block in so many
 DECISIVE = 40.0  # −2 ln of the likelihood ratio by which another wiring must fit better
 PLAIN_ANSWER = 0.6  # ln of the factor to which it must also know the effect of a command
-PLAIN_GUESS = 1.0  # the score by which it must be better, in a flight too wild to fit
+PLAIN_GUESS = 0.5  # the score by which it must be better, in a flight too wild to fit
+FIRST_SECONDS = 3.0  # of such a flight
 CHANGE = 0.04  # of weight × arm: a lasting step in the torque, as when a rotor loses a sixth
 CHANGE_OVER_SCATTER = 4.0
 MOST_INERTIA = 3.0  # times mass × arm², and times the rough file's
@@ -208,14 +210,15 @@ def _too_little(recording: Recording, rough: Airframe, sound: list[Span]) -> str
             "it holds no flight: the vehicle stays on the ground. By the rough file, the commands "
             f"lift at most {most:.0%} of its weight; if it did fly, check its mass and its thrust"
         )
-    seconds = sum(end - start for start, end in sound)
     reason = (
-        f"it holds {seconds:.1f} s of sound flight, and {LEAST_FLIGHT + LEAD_IN:g} s are needed: "
+        f"it holds {_scored(sound):.1f} s of sound flight, and {LEAST_FLIGHT:g} s are needed: "
         "on four rotors, off the ground, with no spin, tumble or dropout."
     )
     start, end = max(recording.spans, key=lambda span: span[1] - span[0])
-    if end - start > LEAD_IN and not too_slow(recording):
-        steps = steps_of(recording, [(start, min(end, start + 3.0))])
+    first = start, min(end, start + FIRST_SECONDS)
+    began_on_four = Outline.of(recording, rough, first).all_driven[0]
+    if end - start > LEAD_IN and began_on_four and not too_slow(recording):
+        steps = steps_of(recording, [first])
         guessed = guesses(Model(steps, rough), np.ones(len(steps.time), dtype=bool))
         liked = max(guessed.values(), key=lambda guess: guess.score)
         if liked.score > guessed[Wiring()].score + PLAIN_GUESS:

@@ -25,7 +25,7 @@ LASTING = {
     "centre": 0.01,  # of the arm
     "imu": 0.04,  # likewise
     "timing": 0.001,  # s
-    "lag or delay": 0.002,  # s, by which one may be taken for the other
+    "lag or delay": 0.004,  # s, by which one may be taken for the other
 }
 # Where the commands only answer disturbances, a flaw in the noise's model is taken for the vehicle.
 # That bias grows with the disturbances' share of the motion, up to this much more:
@@ -78,6 +78,10 @@ class Figure:
     def unseen(cls, rough: float) -> "Figure":
         return cls(rough, rough, -math.inf, math.inf, "kept")
 
+    def reaching(self, factor: float) -> "Figure":
+        """With an interval that also holds that multiple of itself."""
+        return replace(self, low=self.low * min(factor, 1.0), high=self.high * max(factor, 1.0))
+
     def only_if(self, excited: bool) -> "Figure":
         return self if excited else replace(self, value=self.rough, status="kept")
 
@@ -109,11 +113,14 @@ def figures_of(fit: Fit, recording: Recording) -> dict[str, Figure]:
     lasting = math.hypot(LASTING["thrust"], air)
     figures = {"thrust": read.ratio(lift, lambda x: math.log(lift) + x.thrust, lasting)}
 
-    # Heave tells how far off the thrust curve's slope is.
-    slope = math.hypot(x.heave_gain, UNKNOWN_CURVE if recording.scale_assumed else 0.0)
+    slope = UNKNOWN_CURVE if recording.scale_assumed else 0.0
     quick = _inertia(read, slope) | _timing(read, recording)
     missed = MISSED_SPIN_UP if recording.commands_sampled else 0.0
     quick |= _yaw(read, math.hypot(slope, missed), quick["inertia_z"])
+    # The values are those with which the file turns as the vehicle did. Where heave tells that the
+    # thrust curve is steeper than the file's, the real ones are greater by as much.
+    for name in ("inertia_x", "inertia_y", "inertia_z", "rotor_inertia", "yaw_drag"):
+        quick[name] = quick[name].reaching(1.0 + x.heave_gain)
     if too_slow(recording):
         quick = {name: Figure.unseen(figure.rough) for name, figure in quick.items()}
     figures |= quick

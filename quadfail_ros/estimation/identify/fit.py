@@ -14,6 +14,7 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
+from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import lsq_linear
 from scipy.signal import lfilter
 from scipy.special import stdtrit
@@ -45,9 +46,9 @@ SCREENINGS = (2, 4, 8, 16)  # the turns at which blocks are thrown out, or taken
 SETTLED = 0.2  # a gain in χ² that moves nothing by half of its σ
 TO_A_BOUND = 0.7  # of the way, in one step: a lag or a drag of 0 is a saddle that none leaves
 RESAMPLED = 0.33  # s of flight that the jackknife leaves out at a time
-# Each axis, and the σ in seconds of a Gaussian that passes its manoeuvres and little noise.
-MANOEUVRES = ((0, 0.05), (1, 0.05), (2, 0.1))
-MOST_UNEXPLAINED = 0.4  # of the motion about an axis that counts as excited
+MANOEUVRES = (0.05, 0.05, 0.1)  # s, the σ of a Gaussian that passes an axis's, and little noise
+MOST_UNEXPLAINED = 0.45  # of the motion about an axis that counts as excited
+LEAST_RATE = 0.08  # rad/s, its σ
 FIXED = 1e-6  # the σ of an unknown that a log has no use for
 NUDGE = 1e-5  # of each prior's σ
 
@@ -64,9 +65,9 @@ def priors(rough: Airframe, recording: Recording, thrust: float) -> Array:
         "roll_inertia": (0.0, 0.8, -5.0, 5.0),
         "pitch_inertia": (0.0, 0.8, -5.0, 5.0),
         "flatness": (0.0, 0.15, -2.0, 1.0),
-        "product_xy": (products[0], 0.05, -0.49, 0.49),
-        "product_xz": (products[1], 0.05, -0.49, 0.49),
-        "product_yz": (products[2], 0.05, -0.49, 0.49),
+        "product_xy": (products[0], 0.1, -0.49, 0.49),
+        "product_xz": (products[1], 0.1, -0.49, 0.49),
+        "product_yz": (products[2], 0.1, -0.49, 0.49),
         "torque": (0.0, 0.8, -7.0, 7.0),
         "rotor_share": (rotor_share, 2.0 * max(rotor_share, 1e-3), 0.0, math.inf),
         "lag": ((up + down) / 2.0, max(up + down, 0.04), 0.0, 1.0),
@@ -86,7 +87,6 @@ def priors(rough: Airframe, recording: Recording, thrust: float) -> Array:
         "pitch_damping": (2.0, 5.0, -1.0, 100.0),
         "yaw_damping": (yaw_damping, 1.0 + yaw_damping, -1.0, 100.0),
         "sag": (0.03, 0.04, -0.5, 0.6),
-        "curve": (0.0, 0.3 if recording.scale_assumed else FIXED, -2.0, 2.0),
         "wind_x": (0.0, 4.0),
         "wind_y": (0.0, 4.0),
         "updraught": (0.0, 0.25),
@@ -98,8 +98,9 @@ def priors(rough: Airframe, recording: Recording, thrust: float) -> Array:
         "skewing": (0.0, 0.2),
         "sweeping": (0.0, 0.2),
         "yaw_trim": (0.0, 0.01),
-        "heave_gain": (0.0, 0.1),
+        "heave_gain": (0.0, 0.3 if recording.scale_assumed else 0.1, -0.9, 9.0),
         "heave_lead": (0.0, 0.008),
+        "velocity_lag": (0.0, FIXED if recording.specific_force else 0.02),
         "bias_x": (0.0, 0.15),
         "bias_y": (0.0, 0.15),
     }
@@ -129,17 +130,19 @@ class Fit:
     @cached_property
     def unexplained(self) -> Array:
         """The share of the motion about each axis that is not the model's, up to 1."""
-        steps = self.model.steps
+        steps, axes = self.model.steps, list(enumerate(MANOEUVRES))
         errors = steps.measured - self.model.accelerations(self.unknowns)
         left, whole = (
-            [steps.smoothed(each, sigma)[self.used, axis].var() for axis, sigma in MANOEUVRES]
+            [steps.smoothed(each, sigma)[self.used, axis].var() for axis, sigma in axes]
             for each in (errors, steps.measured)
         )
         return np.minimum(np.add(left, 1e-6) / np.add(whole, 1e-6), 1.0)
 
     def excited(self, axis: int) -> bool:
-        """Whether it was the commands that turned the vehicle about that axis."""
-        return bool(self.unexplained[axis] < MOST_UNEXPLAINED)
+        """Whether the commands turned the vehicle about that axis, more than in a hover."""
+        steps = self.model.steps
+        rates = gaussian_filter1d(steps.rates[:, axis], MANOEUVRES[axis] / steps.step)[self.used]
+        return bool(self.unexplained[axis] < MOST_UNEXPLAINED and rates.std() > LEAST_RATE)
 
     def half_width(self, quantity: Callable[[Unknowns], float]) -> float:
         """Of the 95% interval of a function of the unknowns, by the wider of the two ways."""

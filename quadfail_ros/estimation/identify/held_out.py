@@ -20,7 +20,7 @@ SMOOTHING = 0.02  # s, the σ of a Gaussian: it halves the power at 7 Hz
 class HeldOut:
     """Smoothed, in the columns of `Steps.measured`.
 
-    Each block's angular accelerations are less their mean: a gust's steady torque is in no file.
+    In each block, roll and pitch are less their mean: a gust's steady torque is in no file.
     """
 
     time: Array

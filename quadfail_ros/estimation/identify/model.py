@@ -51,7 +51,6 @@ class Unknowns(NamedTuple):
     yaw_damping: float = 0.0
     # No file holds the rest.
     sag: float = 0.0  # the share of thrust that is lost from the first step to the last
-    curve: float = 0.0  # ln of how much steeper thrust rises with the command than by the file
     wind_x: float = 0.0  # m/s, in the world
     wind_y: float = 0.0
     updraught: float = 0.0  # m/s, in the mean
@@ -63,8 +62,9 @@ class Unknowns(NamedTuple):
     skewing: float = 0.0  # and a part of it that fades with airspeed
     sweeping: float = 0.0  # likewise, from the arm that a turn sweeps into the air as fast
     yaw_trim: float = 0.0  # the yaw torque of tilted motors, over weight × arm
-    heave_gain: float = 0.0  # how much more a change of thrust gives than the curve's slope
+    heave_gain: float = 0.0  # the share by which thrust rises more steeply than by the file
     heave_lead: float = 0.0  # s by which the specific force is ahead of the gyro
+    velocity_lag: float = 0.0  # s, where the force is taken from a velocity that was filtered
     imu_x: float = 0.0  # m from the centre of mass
     imu_y: float = 0.0
     imu_z: float = 0.0
@@ -153,16 +153,14 @@ class Model:
         air = wind, (x.drag_x, x.drag_y), (x.bias_x, x.bias_y)
         _, reactions, speeds, spin_up = self.rotors(*motors)
         steady_air, airspeed = self._air(*air)
-        lifting = x.thrust, x.sag, x.curve, x.inflow, x.wake, x.edgewise
+        lifting = x.thrust, x.sag, x.inflow, x.wake, x.edgewise
         thrusts, skew = self._lift(motors, air, *lifting)
         total = thrusts.sum(axis=1)
 
         moment = rough.weight * self.arm
         nose_up = moment * (x.flapping + x.skewing * skew) / self.induced
         ahead, left = (thrusts @ (self.places - (x.centre_x, x.centre_y))).T
-        yaw = (
-            math.exp(x.torque + x.curve) * (1.0 - x.sag * self.progress) * (reactions @ self.signs)
-        )
+        yaw = math.exp(x.torque) * (1.0 - x.sag * self.progress) * (reactions @ self.signs)
         inertia, (p, q, r) = inertia_of(rough, x), self.middle_rates.T
         rotor_inertia = x.rotor_share * inertia[2, 2]
         yaw += rotor_inertia * (spin_up @ self.signs) + moment * x.yaw_trim
@@ -182,9 +180,11 @@ class Model:
         turning = (np.linalg.inv(inertia) @ torque).T - damping * steps.rates
         result[:, TURNING] = turning / (1.0 + damping * steps.step / 2.0)
         result[:, LEVEL] = (x.bias_x, x.bias_y) - steady_air[:, :2] * (x.drag_x, x.drag_y)
+        result[:, LEVEL] += x.velocity_lag * GRAVITY * steps.rates[:, 1::-1] * (-1.0, 1.0)
         heave = total / rough.mass - x.drag_z * airspeed[:, 2]
         rising = np.diff(heave, prepend=heave[0]) / steps.step  # from the past alone
-        result[:, HEAVE] = heave + x.heave_gain * (heave - GRAVITY) + x.heave_lead * rising
+        heave += x.heave_gain * (heave - GRAVITY)
+        result[:, HEAVE] = heave + (x.heave_lead - x.velocity_lag) * rising
         if any(imu := (x.imu_x, x.imu_y, x.imu_z)):
             lever = np.cross(np.eye(3), imu)
             result[:, FORCE] += result[:, TURNING] @ lever
@@ -247,7 +247,6 @@ class Model:
         air: tuple[Key, ...],
         thrust: float,
         sag: float,
-        curve: float,
         inflow: float,
         wake: float,
         edgewise: float,
@@ -258,7 +257,7 @@ class Model:
         """
         share = self.rough.weight / 4.0
         supply = math.exp(thrust) * (1.0 - sag * self.progress) / share
-        still = 1.0 + math.exp(curve) * (self.rotors(*motors)[0] * supply[:, None] - 1.0)
+        still = self.rotors(*motors)[0] * supply[:, None]
         airspeed = self._air(*air)[1] / (self.induced * math.exp(wake))
         across, along = (airspeed[:, :2] ** 2).sum(axis=1, keepdims=True), airspeed[:, 2:]
         # Momentum theory fails where a rotor sinks into its wake; the last term keeps one root.

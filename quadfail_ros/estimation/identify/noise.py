@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import welch
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.signal import periodogram
 from scipy.spatial.transform import Rotation
 
 from quadfail_ros.estimation.identify.recording import Recording, Signal, Span, around, rate_of
@@ -11,8 +12,10 @@ from quadfail_ros.state import Array
 
 MOTION = 15.0  # Hz, above which there is little
 SEGMENT = 0.25  # s, of Welch's method
+KNOCK = 3.0  # times the usual power, from which a segment is left out
 PLAIN_FILTER = 0.2  # of the misfit of white noise, which a filter must get below
 CLOSE_FIT = 0.2  # and the misfit itself, in ln of power
+PEAK = 0.5  # likewise, from which a frequency has vibration, and no more say in the filter's corner
 
 
 @dataclass(frozen=True)
@@ -51,26 +54,32 @@ def _noise(signal: Signal, spans: list[Span], may_be_filtered: bool) -> Noise | 
     if rate < 3.0 * MOTION or not parts:
         return None
     # Of the changes from sample to sample, so that the motion does not leak into the noise.
-    spectra = [welch(_changes(part), rate, nperseg=length, axis=0) for part in parts]
-    power = np.average([each for _, each in spectra], axis=0, weights=list(map(len, parts)))
-    band = (spectra[0][0] >= MOTION) & (spectra[0][0] < 0.45 * rate)
-    angles = np.pi * spectra[0][0][band] / rate
-    power = power[band].mean(axis=1) / (2.0 * np.sin(angles)) ** 2 + 1e-30
+    segments = [
+        sliding_window_view(_changes(part), length, axis=0)[:: length // 2] for part in parts
+    ]
+    frequencies, spectra = periodogram(np.concatenate(segments), rate, window="hann")
+    band = (frequencies >= MOTION) & (frequencies < 0.45 * rate)
+    angles = np.pi * frequencies[band] / rate
+    spectra = spectra[..., band].mean(axis=1) / (2.0 * np.sin(angles)) ** 2
+    loudness = spectra.sum(axis=1)
+    power = spectra[loudness <= KNOCK * np.median(loudness)].mean(axis=0) + 1e-30
 
     corner, passed = None, np.ones(len(power))
     if may_be_filtered:
         corners = np.geomspace(MOTION, 0.4 * rate, 100)
         gains = 1.0 / (1.0 + (np.tan(angles) / np.tan(np.pi * corners / rate)[:, None]) ** 4)
-        misfits = _scatter(np.log(power / gains))
-        plain = misfits.min() < min(PLAIN_FILTER * _scatter(np.log(power)), CLOSE_FIT)
-        if plain and corners[misfits.argmin()] > 1.2 * MOTION:
-            corner, passed = float(corners[misfits.argmin()]), gains[misfits.argmin()]
+        strays = _strays(np.log(power / gains))
+        best = (np.minimum(strays, PEAK) ** 2).sum(axis=1).argmin()
+        white = np.median(_strays(np.log(power)))
+        plain = np.median(strays[best]) < min(PLAIN_FILTER * white, CLOSE_FIT)
+        if plain and corners[best] > 1.2 * MOTION:
+            corner, passed = float(corners[best]), gains[best]
     return Noise(float(np.sqrt(power.sum() / passed.sum() * rate / 2.0)), rate, corner)
 
 
-def _scatter(values: Array) -> Array:
-    """Along the last axis, with no say for the peaks that vibration makes."""
-    return np.median(np.abs(values - np.median(values, axis=-1, keepdims=True)), axis=-1)
+def _strays(values: Array) -> Array:
+    """From the median along the last axis."""
+    return np.abs(values - np.median(values, axis=-1, keepdims=True))
 
 
 def _changes(values: Array) -> Array:

@@ -52,9 +52,9 @@ class Steps:
         return np.add.reduceat(values, starts) / np.bincount(self.block)[:, None]
 
     def smoothed(self, values: Array, sigma: float) -> Array:
-        """Rows like `measured`. The angular ones lose each block's mean: a gust's steady torque."""
-        values = gaussian_filter1d(values, sigma / self.step, axis=0, mode="nearest")
-        values[:, TURNING] -= self.block_means(values[:, TURNING])[self.block]
+        """Rows like `measured`. Roll and pitch lose each block's mean: a gust's steady torque."""
+        values = gaussian_filter1d(values, sigma / self.step, axis=0, mode="reflect")
+        values[:, :2] -= self.block_means(values[:, :2])[self.block]
         return values
 
 
