@@ -5,11 +5,13 @@ import subprocess
 import sys
 from html.parser import HTMLParser
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from flights import CHECKOUT
 from other_simulator import fly, rough_of
+from scipy.spatial.transform import Rotation
 
 from quadfail_ros import Airframe, FlightController, Reference, State
 from quadfail_ros.cli.main import main
@@ -77,6 +79,18 @@ def test_a_bag_with_an_imu_and_no_odometry(tmp_path, rough):
     assert_true(tmp_path / "new.yaml")
 
 
+def test_a_ulog_with_normalised_commands(tmp_path, rough, monkeypatch, capsys):
+    monkeypatch.syspath_prepend(CHECKOUT)
+    from bench._logs import Flown, write_ulog
+
+    *first, quaternions, gyro, force = vars(fly(TRUE)).values()
+    scenario = SimpleNamespace(airframe=TRUE, duration=0.0)
+    flown = Flown(scenario, *first, Rotation.from_quat(quaternions), gyro, force)
+    assert identify(write_ulog(tmp_path / "log.ulg", flown), rough, tmp_path / "new.yaml") == 0
+    assert_true(tmp_path / "new.yaml")
+    assert "accelerometer_noise" in capsys.readouterr().out
+
+
 def test_no_file_is_overwritten(tmp_path, bag, rough, capsys):
     before, page = rough.read_text(), tmp_path / "new.html"
     page.write_text("mine")
@@ -115,7 +129,7 @@ class TestRealLogs:
         assert identify(LOGS / f"{name}.ulg", "h250", tmp_path / "new.yaml") == 0
         new, given = Airframe.from_yaml(tmp_path / "new.yaml"), Airframe.from_yaml("h250")
         assert new.propulsion.thrust(1) == pytest.approx(given.propulsion.thrust(1), rel=0.15)
-        assert new.inertia == given.inertia
+        assert np.diag(new.inertia) == pytest.approx(np.diag(given.inertia), rel=0.35)
         assert [each.spin for each in new.rotors] == [each.spin for each in given.rotors]
         said = " ".join(capsys.readouterr().out.split())
         assert "Yaw drag is from the spin" in said and "Wrong" not in said

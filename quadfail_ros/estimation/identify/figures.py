@@ -136,8 +136,8 @@ def figures_of(fit: Fit, recording: Recording) -> dict[str, Figure]:
         share, doubt = (0.0, 0.0) if axis == "z" else rotors
         of = _named(name := f"drag_{axis}", rough.mass)
         whole = read.amount(given + share, of, LASTING["drag"] * of(x), WIDEST_DRAG * rough.mass)
-        own = less_rotors(whole, given, share, doubt).only_if(speed > LEAST_SPEED)
-        figures[name] = own if has_airspeed(recording) else Figure.unseen(given)
+        own = less_rotors(whole, given, share, doubt)
+        figures[name] = own if speed > LEAST_SPEED else Figure.unseen(given)
     for axis, given in zip("xyz", recording.imu_position, strict=True):
         of = _named(name := f"imu_{axis}")
         place = read.amount(given, of, LASTING["imu"] * arm, WIDEST_IMU * arm, -math.inf)
