@@ -42,7 +42,6 @@ REFITTED = {
         "SIGNALS Slot6"
     ),
     "quadfail_ros.control.lean": "DRAIN_PAST SPUN_UP STEEPEST_DRAIN URGENCY",
-    "quadfail_ros.control.modes": "STOPPED_ELSEWHERE",
     "quadfail_ros.control.robust": "SPIN_STIFFENING TUMBLE_SPIN",
 }
 

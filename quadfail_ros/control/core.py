@@ -69,8 +69,6 @@ def _target(core: Core, motion: Motion, reference: Sequence[float], step: float)
         begin_lift_off(core.lift_off, motion)
         forget_vehicle(core.identifier)  # it may carry something else now
         hush_detector(core.detector)
-    if core.clock - core.sample_time > LONGEST_GAP:
-        forget_stop(flight.footing)  # only a sample can show a touchdown
     reachable_spin = 0.8 * abs(core.robust.layout.spin[core.failed])
     target = guide(flight, motion, target_from(reference), reachable_spin, step)
     return drifting(motion, target) if flight.distrusts else target
@@ -119,6 +117,8 @@ def tick(
     as_measured = sampled and core.uses_paper_law
     motion = sample if as_measured else observing.present(observer, core.model)
     blind = core.clock - core.sample_time > core.odometry_timeout
+    if blind or core.clock - core.sample_time > LONGEST_GAP:
+        forget_stop(flight.footing)  # only a sample can show a touchdown
     if flight.mode == TAKE_OFF and core.failed and not blind:  # before the failure changes the mode
         _check_take_off(core, motion, 0.0)
     target = failsafe_target(flight, motion) if blind else _target(core, motion, reference, step)

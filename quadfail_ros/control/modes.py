@@ -7,8 +7,8 @@ from quadfail_ros.control.touchdown import (
     PRESS_TIME,
     Footing,
     forget_stop,
-    is_held_up,
     press,
+    try_footing,
 )
 from quadfail_ros.geometry import ZERO, Vector, add_scaled, clip, load, norm, store, subtract
 from quadfail_ros.jit import Slot3, kernel
@@ -28,6 +28,7 @@ CEILING = 0.25  # m, below which a take-off can be called off
 CREEP = 0.4  # m/s up to there, which gives its checks the time
 PATIENCE = 4.0  # s that a landing waits to be steady over its spot
 STOPPED_ON_GROUND = 0.06  # s without sinking that mean touchdown, where the ground is expected
+STOPPED_ELSEWHERE = 1.0  # s at idle, anywhere else
 CLIMB_SMOOTHING = 0.02  # s
 
 
@@ -75,12 +76,17 @@ def _at_ground(flight: Flight, position: Vector) -> bool:
 
 
 @kernel
+def _seems_down(flight: Flight) -> bool:
+    return flight.footing.idled_for > 0.0 or flight.footing.stopped_for > PRESS_TIME
+
+
+@kernel
 def may_touch_ground(flight: Flight, position: Vector) -> bool:
     """Whether the ground may be pushing on the vehicle, which neither observer should learn."""
     if flight.mode == TAKE_OFF:
         return abs(height_above_ground(flight, position)) < LIFTED
     if flight.mode == LANDING:
-        return _at_ground(flight, position) or flight.footing.stopped_for > PRESS_TIME
+        return _at_ground(flight, position) or _seems_down(flight)
     return flight.mode == GROUNDED
 
 
@@ -123,7 +129,7 @@ def heed_distrust(flight: Flight, motion: Motion, failed: bool) -> None:
         elif mode not in (LANDING, DESCENT):
             flight.requested, flight.resumes = LANDING, mode != TAKE_OFF
     elif flight.resumes:
-        if mode == LANDING and flight.footing.stopped_for < PRESS_TIME:
+        if mode == LANDING and not _seems_down(flight):
             flight.requested = flight.after_failure if failed else FLYING
         flight.resumes = False
 
@@ -189,7 +195,9 @@ def _land(flight: Flight, motion: Motion, step: float) -> None:
     told = flight.anchor_speed < -0.9 * flight.landing_speed and (expected or lags)
     stopped = told and footing.climb_rate > -0.25 * flight.landing_speed
     footing.stopped_for = footing.stopped_for + step if stopped else 0.0
-    if is_held_up(footing) or (expected and footing.stopped_for > STOPPED_ON_GROUND):
+    try_footing(footing, lags, step)
+    held = footing.idled_for > STOPPED_ELSEWHERE
+    if held or (expected and footing.stopped_for > STOPPED_ON_GROUND):
         _enter(flight, GROUNDED, motion)
 
 

@@ -91,6 +91,8 @@ def command_rotors(core: Core) -> bool:
             thrust = thrusts[rotor] / shares[rotor]
             if idling and not core.uses_paper_law:
                 thrust += IDLE * core.terms.share - most
+            if core.flight.footing.idled_for > 0.0:
+                thrust = IDLE * core.terms.share
             if 0.0 < thrust < knee:
                 thrust *= thrust / knee
             core.actuators[rotor] = actuator_for(vehicle, thrust)
