@@ -17,7 +17,7 @@ from quadfail_ros.estimation.aiding import (
     take,
 )
 from quadfail_ros.estimation.belief import Belief, Observation, fuse
-from quadfail_ros.estimation.compass import Compass, admits
+from quadfail_ros.estimation.compass import Compass, admits, tilt_noise
 from quadfail_ros.estimation.gate import PENDING, REJECTED, TAKEN, USED, Source, judge, reject
 from quadfail_ros.estimation.imu import Imu
 from quadfail_ros.estimation.inertial import propagate
@@ -96,6 +96,8 @@ def _apply(parts: Parts, belief: Belief, measured: Measurement) -> None:
             measured.verdict = REJECTED
         else:
             judge(source, belief, measured, seen)
+            if measured.kind == FIELD:
+                measured.noise[0] += tilt_noise(own.compass, belief)
     if measured.verdict == TAKEN:
         take(belief, measured, seen)
     if measured.verdict != REJECTED:
