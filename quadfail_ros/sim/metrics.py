@@ -15,6 +15,7 @@ from quadfail_ros.state import Array, Mode
 STEADY_WINDOW = 3.0  # s at the end of a flight
 RECOVERED_ERROR = 0.5  # m of steady error
 CONTACT_HEIGHT = 0.05  # m of the centre above the ground, within which a foot may be touching
+CRASH_SPEED = 3.0  # m/s of sink, as from a drop of half a metre, which is no landing in any mode
 
 # In these modes the controller's target follows the vehicle, so it says nothing about error.
 _UNGUIDED = (Mode.DESCENT, Mode.FAILSAFE)
@@ -166,7 +167,7 @@ class Scorer:
             self._failure_height = float(trace.position[start, 2])
             self._peaks.pop("peak_error", None)
             self._peaks.pop("peak_tilt", None)
-            if (above := trace.position[start, 2] - trace.target[start, 2]) > RECOVERED_ERROR:
+            if (above := _steered_height(trace)[start] - trace.target[start, 2]) > RECOVERED_ERROR:
                 self._ordered = -above  # it is on its way down already
             orders[start] = 0.0
         self._raise("peak_error", np.fmax.reduce(error[start:]))
@@ -189,7 +190,7 @@ class Scorer:
         change = np.diff(target, prepend=before.target[0, 2])
         # A bag may not tell the mode, which is then negative.
         leads = (trace.mode == Mode.FLYING) | (trace.mode < 0)
-        leads |= landing & (target - trace.position[:, 2] < _FALLEN)
+        leads |= landing & (target - _steered_height(trace) < _FALLEN)
         leads &= np.diff(trace.mode, prepend=before.mode[0]) == 0
         change[~leads | np.isnan(change)] = 0.0
         change[landing & np.isnan(target)] = -math.inf  # all of it, for all that is known
@@ -207,10 +208,18 @@ class Scorer:
         if arrivals.any():
             self._raise("touchdown_error", np.fmax.reduce(_norms(offset[arrivals, :2])))
             self._crashed |= not np.isin(trace.mode[arrivals], (Mode.LANDING, Mode.GROUNDED)).all()
+            self._crashed |= bool(trace.velocity[arrivals, 2].min() < -CRASH_SPEED)
 
     def _raise(self, name: str, value: float) -> None:
         if not math.isnan(value):
             self._peaks[name] = max(self._peaks.get(name, 0.0), float(value))
+
+
+def _steered_height(trace: Trace) -> Array:
+    """The height that the controller compares with its target: the estimate, if there is one."""
+    true = trace.position[:, 2]
+    estimated = true if trace.estimate is None else trace.estimate[:, 2]
+    return np.where(np.isnan(estimated), true, estimated)
 
 
 def _norms(vectors: Array) -> Array:

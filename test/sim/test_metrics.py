@@ -1,7 +1,7 @@
 """The figures, on made-up flights whose right answers are known."""
 
 import math
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -45,7 +45,7 @@ def trace():
 
 
 def part(trace, rows):
-    return Trace(**{field.name: getattr(trace, field.name)[rows] for field in fields(trace)})
+    return Trace(**{name: each[rows] for name, each in vars(trace).items() if each is not None})
 
 
 def test_steady_error_is_the_rms_of_the_last_three_seconds(trace):
@@ -159,6 +159,22 @@ def test_meeting_the_ground_is_a_landing_only_if_it_was_meant(trace, mode, lande
     assert (figures["landed"], figures["recovered"]) == (landed, landed)
     assert figures["crashed"] is not landed
     assert (figures["touchdown_speed"], figures["touchdown_error"]) == pytest.approx((0.5, 0.2))
+
+
+def test_a_fall_is_a_crash_in_a_landing_too(trace):
+    trace.mode[at(4) :], trace.mode[at(6) :] = Mode.LANDING, Mode.GROUNDED
+    trace.position[at(5) :, 2], trace.velocity[at(5), 2] = 0.0, -6.0
+    figures = score(SCENARIO, trace)
+    assert figures["crashed"] and not figures["landed"]
+
+
+def test_a_landing_on_an_estimate_that_is_too_high_loses_no_height(trace):
+    trace.mode[at(4) :] = Mode.LANDING
+    trace.position[at(4) :, 2] = np.linspace(3.0, 0.5, TICKS - at(4))
+    trace.target[:, 2] = trace.position[:, 2] + 1.0
+    estimate = np.column_stack((trace.target, np.zeros((TICKS, 15))))
+    figures = score(SCENARIO, replace(trace, estimate=estimate))
+    assert figures["height_lost"] == pytest.approx(0.0, abs=0.01)
 
 
 def test_a_target_that_follows_a_falling_vehicle_hides_no_error(trace):
