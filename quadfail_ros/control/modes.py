@@ -185,7 +185,7 @@ def _land(flight: Flight, motion: Motion, step: float) -> None:
     speed = flight.landing_speed + max(height - doubt - FLARE_HEIGHT, 0.0)
     speed = min(speed, max(flight.climb_speed, flight.landing_speed))
     x, y, _ = subtract(add_scaled(motion.position, 0.3, motion.velocity), load(flight.anchor))
-    astray = norm((x, y, 0.0)) > 0.2 + doubt
+    astray = norm((x, y, 0.0)) > 0.2 + doubt and not flight.distrusts
     unsteady = flight.elapsed < 1.0 or (astray and flight.elapsed < PATIENCE)
     waiting = unsteady and flight.anchor_speed == 0.0 and flight.mode == LANDING
     _move_anchor(flight, motion, 0.0 if waiting else -speed, step)

@@ -41,7 +41,13 @@ def admits(compass: Compass, belief: Belief, measured: Measurement) -> bool:
 
 
 @kernel
-def tilt_noise(compass: Compass, belief: Belief) -> float:
-    """The variance that a wrong tilt adds to a bearing. Readings close together share it."""
+def tilt_error(compass: Compass, belief: Belief) -> float:
+    """The variance that a wrong tilt adds to a bearing."""
     tilt = 0.5 * (variance(belief, ATTITUDE) + variance(belief, ATTITUDE + 1))
-    return compass.steepness**2 * tilt * max(TILT_TIME / max(compass.period, 1e-3), 1.0)
+    return compass.steepness**2 * tilt
+
+
+@kernel
+def tilt_noise(compass: Compass, belief: Belief) -> float:
+    """That error as the noise of one reading, since readings close together share it."""
+    return tilt_error(compass, belief) * max(TILT_TIME / max(compass.period, 1e-3), 1.0)

@@ -24,6 +24,7 @@ from quadfail_ros.estimation.intake import (
 from quadfail_ros.estimation.settings import resolve_settings
 from quadfail_ros.estimation.status import Status, status_of
 from quadfail_ros.estimation.timeline import BELIEFS, MEASUREMENTS, Filter, Parts, newest
+from quadfail_ros.estimation.trust import heading_doubt
 from quadfail_ros.geometry import load
 from quadfail_ros.jit import allocate, entry_point, fill, native, needs_compiling
 from quadfail_ros.state import Array, State
@@ -149,6 +150,7 @@ class StateEstimator:
         """9×9, of the position, the velocity and the attitude, all about the world's axes."""
         own = np.reshape(newest(self.parts).covariance, (STATES, STATES))[:9, :9].copy()
         own.flat[:30:10] += self.parts[0][0].drift
+        own[8, 8] += heading_doubt(self.parts)
         return own
 
     @property

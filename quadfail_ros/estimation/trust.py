@@ -2,13 +2,22 @@
 
 from quadfail_ros.estimation.aiding import FIELD, PLACE, ROTATION
 from quadfail_ros.estimation.belief import HEADING, POSITION, UNKNOWN_PLACE, VELOCITY, variance
-from quadfail_ros.estimation.timeline import Parts, newest
+from quadfail_ros.estimation.compass import tilt_error
+from quadfail_ros.estimation.timeline import FRESH, Parts, newest
 from quadfail_ros.jit import kernel
 
 SPEED_LIMIT = 1.5  # m/s of horizontal σ, beyond which holding a place means nothing
 REGAINED = 0.75  # of each limit, below which trust comes back
 DISPUTE = 2.0  # s for which the gyro is believed against the heading's source
 WAIT_FOR_FIX = 1.5  # s after which a state is given without one
+
+
+@kernel
+def heading_doubt(parts: Parts) -> float:
+    """What a heading from the compass owes to the tilt, which the filter's variance leaves out."""
+    belief, rotations = newest(parts), parts[4][ROTATION]
+    measured = rotations.used > 0 and belief.sample.time < rotations.last_used + FRESH
+    return 0.0 if measured else tilt_error(parts[0][0].compass, belief)
 
 
 @kernel

@@ -45,7 +45,9 @@ def test_it_descends_and_does_not_steer_by_what_is_disowned_and_then_flies_on(lo
     rig, controller = Rig(), FlightController(Airframe.from_yaml("hummingbird"))
     rig.fly(controller, 2) if rotors == 4 else rig.on_three_rotors(controller)
     last = fly_on(rig, controller, 4, loss)[-1]
-    assert controller.mode == Mode.LANDING and "cannot be trusted" in controller.warnings["estimate"]
+    assert (
+        controller.mode == Mode.LANDING and "cannot be trusted" in controller.warnings["estimate"]
+    )
     assert last.velocity[2] < -0.3 and np.linalg.norm(last.velocity[:2]) < 1.0
     rig.fly(controller, 8)
     assert rig.error < 0.2 and len(controller.failed_rotors) == 4 - rotors
@@ -78,6 +80,7 @@ def test_it_feels_the_ground_wherever_that_is(airframe, failures, expected):
         requests=(Request(action="land", time=3),),
         controller={"ground_height": expected, "climb_speed": 0.6},
         world=World(ground=True),
+        duration=13,
     )
     touched, stopped = (
         np.argmax(trace.position[:, 2] < 0.05),

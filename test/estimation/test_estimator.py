@@ -131,7 +131,7 @@ def test_it_bridges_a_gap_in_the_imu(kind):
 
 
 def test_a_magnet_turns_the_heading_at_worst_and_never_tilts_it():
-    spinner = Spinner(field=between(7, 9, lambda field: field + (0.9, 0.0, 0.5))).run(12)
+    spinner = Spinner(field=between(7, 9, lambda field: np.add(field, (0.9, 0.0, 0.5)))).run(12)
     assert spinner.is_close(since=5)
     assert spinner.estimator.status.sources["magnetic_field"].rejected > 50
 
@@ -160,4 +160,5 @@ def test_the_covariance_is_sound_and_covers_the_error(kind):
     assert covariance == pytest.approx(covariance.T) and np.linalg.eigvalsh(covariance).min() > 0
     error = (state.row() - spinner.truth(spinner.tick - 1).row())[:6]
     assert np.all(np.abs(error) < 4.0 * np.sqrt(covariance.diagonal()[:6]))
+    assert np.radians(spinner.worst(since=9)[3]) < 3.0 * np.sqrt(covariance[8, 8])
     assert state.velocity_sigma == pytest.approx(np.sqrt(covariance.diagonal()[3:6].mean()))
