@@ -68,7 +68,7 @@ $(VENV)/.installed: setup.py | $(BIN)/python
 	@touch $@
 
 $(VENV)/.installed-dev: $(VENV)/.installed
-	$(PIP_INSTALL) --editable '.[dask,test,dev]'
+	$(PIP_INSTALL) --editable '.[dask,px4,test,dev]'
 	@touch $@
 
 clean:

@@ -64,6 +64,7 @@ setup(
             "ros-wheels-bootstrapper==0.1.2",
         ],
         "fast": ["numba>=0.59"],
+        "px4": ["pymavlink>=2.4.41"],
         "dask": ["distributed>=2024.1"],
         "test": ["hypothesis", "packaging", "psutil", "pytest"],
         "dev": [
@@ -81,6 +82,7 @@ setup(
             f"quadfail = {PACKAGE}.cli.main:main",
             f"controller_node = {PACKAGE}.nodes.controller_node:main",
             f"estimator_node = {PACKAGE}.nodes.estimator_node:main",
+            f"px4_node = {PACKAGE}.nodes.px4_node:main",
             f"sim_node = {PACKAGE}.cli.sim_node:main",
             f"view_node = {PACKAGE}.nodes.view_node:main",
         ]

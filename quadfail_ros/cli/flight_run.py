@@ -19,6 +19,8 @@ from quadfail_ros.errors import InputError, RunError
 from quadfail_ros.files.outputs import new_output_folder
 from quadfail_ros.nodes import domain, processes
 from quadfail_ros.sim import simulators
+from quadfail_ros.sim.px4 import staging
+from quadfail_ros.sim.px4.setup import Px4Setup
 from quadfail_ros.sim.scenario import Scenario
 from quadfail_ros.sim.scenario_file import scenario_to_yaml
 
@@ -58,6 +60,7 @@ class FlightRun:
     gui: bool = False
     speed: float = 0.0
     world: Path | None = None
+    px4: Px4Setup | None = None  # with one, PX4 SITL flies the plant
 
     def fly(self, out: Path | None) -> Path:
         """Fly into a new folder and return it. RunError if the flight did not reach its end."""
@@ -97,7 +100,7 @@ class FlightRun:
         nodes = processes.sitl(
             folder / "scenario.yaml",
             on_ground=self.scenario.parameters["start_on_ground"],
-            raw_sensors=bool(self.scenario.sensors.imu),
+            raw_sensors=bool(self.scenario.sensors.imu) and not self.px4,
             sim=self.simulator,
             bag=folder / "bag",
             gui=self.gui,
@@ -106,9 +109,12 @@ class FlightRun:
             real_time_factor=self.speed,
             progress_period=PROGRESS_PERIOD,
         )
+        if self.px4:
+            nodes = processes.px4_sitl(nodes, *staging.write(self.scenario, self.px4, folder))
         os.environ.update(domain.THIS_MACHINE_ONLY)
         with domain.claim_domain(domain.requested_domain(), warn=say) as number:
-            say(f"Flying {self.scenario.name} on {self.simulator}, with ROS_DOMAIN_ID={number}.")
+            where = simulators.PX4 if self.px4 else self.simulator
+            say(f"Flying {self.scenario.name} on {where}, with ROS_DOMAIN_ID={number}.")
             environment = {**os.environ, "ROS_DOMAIN_ID": str(number)}
             with Supervisor(nodes, environment, say, progress.update) as supervisor:
                 supervisor.watch(running)

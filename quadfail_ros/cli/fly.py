@@ -3,15 +3,19 @@
 import argparse
 from pathlib import Path
 
+from quadfail_ros.cli import fly_px4
 from quadfail_ros.cli.options import add_settings
 from quadfail_ros.sim.pacing import parse_speed
-from quadfail_ros.sim.simulators import BUILTIN, SIMULATORS, find_world
+from quadfail_ros.sim.simulators import BUILTIN, PX4, SIMULATORS, find_world
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", metavar="SCENARIO", help="a shipped name, or a path")
     parser.add_argument(
-        "--sim", choices=SIMULATORS, default=BUILTIN, help="the simulator (default: %(default)s)"
+        "--sim",
+        choices=(*SIMULATORS, PX4),
+        default=BUILTIN,
+        help="the simulator (default: %(default)s)",
     )
     parser.add_argument(
         "--world", metavar="FILE", help="your own SDF world, whose vehicle has the rotor plugin"
@@ -33,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="fly at most this many times as fast as real time (default: 1 with --gui, else 0, "
         "which is no limit)",
     )
+    fly_px4.add_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -41,8 +46,10 @@ def run(arguments: argparse.Namespace) -> int:
 
     scenario = load_scenario(arguments.scenario, arguments.settings)
     speed = float(arguments.gui) if arguments.speed is None else parse_speed(arguments.speed)
-    world = find_world(arguments.sim, arguments.world)
-    flight = FlightRun(scenario, arguments.sim, not arguments.no_ros, arguments.gui, speed, world)
+    scenario, px4 = fly_px4.prepare(scenario, arguments)
+    plant = BUILTIN if px4 else arguments.sim
+    world = find_world(plant, arguments.world)
+    flight = FlightRun(scenario, plant, not arguments.no_ros, arguments.gui, speed, world, px4)
     folder = flight.fly(arguments.out)
 
     from quadfail_ros.analysis.report import write_report

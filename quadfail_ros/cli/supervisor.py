@@ -63,6 +63,8 @@ class Supervisor:
             for process, child in ended:
                 if self._complete and child.returncode == 0:
                     return
+                if process.expendable and child.returncode == -signal.SIGKILL:
+                    continue
                 failure = InputError if child.returncode == 2 else RunError
                 raise failure(f"{process.executable} {fate(child.returncode)}")
             self._patience -= POLL_PERIOD

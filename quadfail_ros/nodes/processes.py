@@ -6,7 +6,7 @@ import shutil
 import signal
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ PACKAGE = "quadfail_ros"
 MODULES = {
     "controller_node": "quadfail_ros.nodes.controller_node",
     "estimator_node": "quadfail_ros.nodes.estimator_node",
+    "px4_node": "quadfail_ros.nodes.px4_node",
     "sim_node": "quadfail_ros.cli.sim_node",
     "view_node": "quadfail_ros.nodes.view_node",
 }
@@ -43,6 +44,7 @@ class Process:
     arguments: tuple[str, ...] = ()
     remappings: Mapping[str, str] = field(default_factory=dict)
     essential: bool = True
+    expendable: bool = False  # the flight goes on if it is killed from outside
 
     def program(self) -> list[str]:
         """The start of its command line. Our own nodes run in this Python, however installed."""
@@ -118,6 +120,16 @@ def sitl(
     ]
 
 
+def px4_sitl(nodes: Sequence[Process], setup: Path, parameters: Mapping[str, Any]) -> list[Process]:
+    """The nodes of `sitl` with PX4 behind the simulator, and px4_node as their controller."""
+    simulator, controller, *others = nodes
+    return [
+        replace(simulator, parameters={**simulator.parameters, "px4": str(setup.resolve())}),
+        replace(controller, executable="px4_node", parameters=parameters, expendable=True),
+        *others,
+    ]
+
+
 def controller(
     parameters: Mapping[str, Any],
     *,
@@ -126,10 +138,11 @@ def controller(
     remappings: Mapping[str, str] | None = None,
     gui: bool = False,
     warn: Callable[[str], object] = print,
+    executable: str = "controller_node",
 ) -> list[Process]:
     """The controller of a vehicle that is not simulated here, then with `gui` its live view."""
     node = partial(Process, namespace=namespace, remappings=remappings or {})
-    nodes = [node("controller_node", parameters=parameters, parameter_files=(*parameter_files,))]
+    nodes = [node(executable, parameters=parameters, parameter_files=(*parameter_files,))]
     if gui:
         clock = {"use_sim_time": parameters.get("use_sim_time", False)}
         nodes += [node("view_node", essential=False), *_rviz(namespace, clock, {}, warn)]

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
@@ -22,6 +23,7 @@ from quadfail_ros.sim.pacing import Pacer
 from quadfail_ros.sim.recording import Bag, Recorder
 from quadfail_ros.sim.scenario_file import load_scenario
 from quadfail_ros.sim.simulation import Simulation
+from quadfail_ros.state import State
 from quadfail_ros.wire import messages, topics
 from quadfail_ros.wire.topics import Topic
 
@@ -31,6 +33,7 @@ PARAMETERS: dict[str, tuple[Any, str]] = {
     "rate": (0.0, "Ticks a second, in place of the scenario's; 0 keeps that."),
     "sim": (simulators.BUILTIN, f"The plant: {', '.join(simulators.SIMULATORS)}."),
     "world": ("", "Your own SDF world for Gazebo, whose vehicle has the rotor plugin."),
+    "px4": ("", "The px4.yaml that `quadfail fly --sim px4` writes. PX4 SITL then flies."),
     "gui": (False, "Open Gazebo's window."),
     "record": ("", "A new folder to record a bag in."),
     "lockstep": (True, "Wait for each tick's command. If false, the latest command holds."),
@@ -78,13 +81,19 @@ class SimNode:
             )
         if settings["record"]:
             bag = cleanup.enter_context(closing(open_bag(settings["record"])))
-            self._recorder = Recorder(bag, scenario, settings["sim"], node.resolve_topic_name)
+            name = simulators.PX4 if settings["px4"] else settings["sim"]
+            self._recorder = Recorder(bag, scenario, name, node.resolve_topic_name)
             for topic in OVERHEARD:
                 listen(node, topic, partial(self._record, topic), reliable=False, latched=False)
             listen(node, topics.DIAGNOSTICS, self._on_diagnostics, reliable=False)
             self._log.info(f"recording to {settings['record']}")
         self._view = LiveView(node, scenario.airframe)
-        self._link = (SensorLink if scenario.sensors.imu else RosLink)(
+        link: Callable[..., RosLink] = SensorLink if scenario.sensors.imu else RosLink
+        if settings["px4"]:
+            from quadfail_ros.nodes.px4_link import Px4Link  # which needs pymavlink
+
+            link = partial(Px4Link, setup=Path(settings["px4"]), cleanup=cleanup, truth=self._truth)
+        self._link = link(
             node,
             scenario,
             running,
@@ -126,6 +135,9 @@ class SimNode:
             if self._view.is_due(stamp):
                 self._show()
             simulation.step(link)
+
+    def _truth(self) -> State:
+        return self._simulation.plant.state
 
     def _show(self) -> None:
         simulation = self._simulation

@@ -119,7 +119,7 @@ class Executive:
                 self._mark, self._since_mark = self._memory(), []
             case "rewind":  # it came after all: the simulator had paused
                 self._rewind()
-            case "warnings":  # for reports: the controller said these, and was told nothing
+            case "warnings" | "handover":  # for reports: the controller is told nothing
                 return
             case _:
                 raise InputError(f"{kind!r} is not an event that this release knows")

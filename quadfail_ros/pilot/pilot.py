@@ -129,16 +129,12 @@ class Pilot:
         while schedule.was_missed():
             self._tick(schedule)
         self._sample = sample
-        if odometry.trust != self.executive.trust:
-            self._apply("trust", odometry.trust)
-            self.health.has_news = True
-        sigmas = self._stated.update(odometry, self.executive.sigmas)
-        if sigmas != self.executive.sigmas:
-            self._apply("sigmas", sigmas)
+        self._heed_covariance(odometry)
         command = self._tick(schedule, triggered=True) if schedule.is_triggered() else None
         if schedule.offset:
             sample = sample._replace(stamp=stamp - schedule.offset)
-        doubt = sum(sigmas) if odometry.position_trusted else math.inf  # with a second's drift
+        # The position's σ, with a second's drift.
+        doubt = sum(self.executive.sigmas) if odometry.position_trusted else math.inf
         if complaint := self._twist.complaint(sample, twist_frame, doubt):
             self.health.warn(complaint)
         return command
@@ -237,6 +233,14 @@ class Pilot:
     def _apply(self, kind: str, value: Any = None) -> None:
         self.executive.apply(kind, value)
         self._journal.add_event(kind, value)
+
+    def _heed_covariance(self, odometry: messages.Odometry) -> None:
+        if odometry.trust != self.executive.trust:
+            self._apply("trust", odometry.trust)
+            self.health.has_news = True
+        sigmas = self._stated.update(odometry, self.executive.sigmas)
+        if sigmas != self.executive.sigmas:
+            self._apply("sigmas", sigmas)
 
     def _follow_clock(self, schedule: Schedule, stamp: int, jump: int) -> None:
         schedule.shift(jump)

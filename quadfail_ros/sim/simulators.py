@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 BUILTIN = "builtin"
 SIMULATORS = (BUILTIN, "gazebo-classic", "gazebo")
+PX4 = "px4"  # no plant of its own: the built-in one, behind PX4 SITL
 
 
 def prepare(simulator: str, announce: Callable[[str], object] = print) -> None:

@@ -72,6 +72,8 @@ TICK = Topic("_lockstep/tick", "builtin_interfaces/msg/Time")
 HEARD = Topic("_lockstep/heard", "std_msgs/msg/Int32", latched=True)
 # The estimator's receipt for each message that it does not answer on ODOM.
 RECEIPT = Topic("_lockstep/receipt", "std_msgs/msg/Int32")
+# px4_node's word that it has finished with the IMU sample of that stamp.
+DONE = Topic("_lockstep/done", "builtin_interfaces/msg/Time")
 
 RECORDED = (
     ODOM,

@@ -119,6 +119,8 @@ class EventLog:
             elif kind == "clock_jump":
                 text = f"The odometry's clock jumps by {value['by'] / 1e9:+.4g} s"
                 yield Event(at, kind, "clock jumps", text)
+            elif kind == "handover":
+                yield Event(at, kind, str(value).partition(":")[0], f"px4_node is {value}")
             elif (kind, value) == ("request", "stop"):
                 yield Event(at, "stop", "stop", "All motors are stopped on request")
             elif (kind, value) == ("request", "reset"):

@@ -34,7 +34,7 @@ UNKNOWN_MODE = -1
 ROTOR_TOPICS = (topics.FAULT, topics.DETECTED_FAULT, topics.MOTOR_FAILURE)
 MODE_NUMBERS = {mode.name.lower(): int(mode) for mode in Mode}
 STATE = ("mode", "failed", "detected", "suspected", "health", "delay")  # nine columns
-NOTED = ("warnings", "request", "clock_jump")  # of the journal's events
+NOTED = ("warnings", "request", "clock_jump", "handover")  # of the journal's events
 
 
 class Stretch(NamedTuple):

@@ -23,7 +23,7 @@ from quadfail_ros.wire import messages
 needs_ros = pytest.mark.skipif(not find_spec("rclpy"), reason="ROS 2 is not installed")
 
 AGREEMENT = 0.05  # m
-TESTED_BY_NAME = {"paper_variable_pitch", "mission", "upset", "hover_failure"}
+TESTED_BY_NAME = {"paper_variable_pitch", "mission", "upset", "hover_failure", "px4_rescue"}
 # The bag is written once a second, so at this speed it has begun when the rotor fails, at 2 s.
 ENDLESS = ["hover_failure", *settings("duration=600"), "--speed", "1"]
 DISABLE_ROTOR_3 = """

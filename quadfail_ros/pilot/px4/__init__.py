@@ -1,0 +1,1 @@
+"""All that px4_node decides, without ROS: `copilot` joins `checks`, `hover` and `handover`."""
