@@ -1,7 +1,7 @@
 """The time and memory of `quadfail identify` on long logs."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from bench._logs import LONG_AIRFRAME, long_log, measured
@@ -13,16 +13,22 @@ LONGER = 10
 
 
 def rows(quick: bool) -> Iterator[Row]:
-    minutes = 1 if quick else 10
+    return timed(_identify, 1 if quick else 10, SECONDS)
+
+
+def timed(
+    run: Callable[[int, str], tuple[float, float]], minutes: int, most: float
+) -> Iterator[Row]:
+    """Rows for each kind of log. `run` gives seconds and MB; `most` is the target in seconds."""
     for kind, name in KINDS.items():
-        seconds, peak = _identify(minutes, kind)
+        seconds, peak = run(minutes, kind)
         yield Row(
             f"A {minutes}-minute {name}",
-            f"{seconds:.1f} s, {peak:.0f} MB",
-            target=f"≤ {SECONDS:.0f} s, < 1 GB",
-            met=seconds <= SECONDS and peak < MEGABYTES,
+            f"{seconds:.1f} s, {60 * minutes / seconds:.0f}× real time, {peak:.0f} MB",
+            target=f"≤ {most:g} s, < 1 GB",
+            met=seconds <= most and peak < MEGABYTES,
         )
-        longer, peak = _identify(LONGER * minutes, kind)
+        longer, peak = run(LONGER * minutes, kind)
         yield Row(
             f"A {LONGER * minutes}-minute one",
             f"{longer:.1f} s, {peak:.0f} MB",

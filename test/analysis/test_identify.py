@@ -121,6 +121,13 @@ def test_a_gyros_filter_is_found_and_is_not_taken_for_delay():
     assert (gyro.filter, gyro.sigma) == pytest.approx((35, NOISE["gyro"]), rel=0.15)
 
 
+def test_in_a_loop_with_no_delay_the_intervals_still_hold_lag_and_delay():
+    findings = found_in(fly(TRUE, delay=0.0))
+    assert_close(findings, delay=0.0)
+    lag, delay = (findings.found.figures[name] for name in ("lag_down", "delay"))
+    assert lag.low < TRUE.propulsion.lag < lag.high and delay.low == 0.0
+
+
 def test_a_velocity_that_lags_does_not_hide_the_drag():
     flight = lively()
     findings = found_in(
@@ -128,6 +135,13 @@ def test_a_velocity_that_lags_does_not_hide_the_drag():
     )
     assert_close(findings)
     assert findings.found.airframe.drag.linear[:2] == pytest.approx(TRUE.drag.linear[:2], rel=0.1)
+
+
+def test_a_velocity_that_was_left_blank_is_no_velocity():
+    flight = replace(lively(), velocity=np.zeros_like(lively().velocity))
+    with pytest.raises(InputError, match="neither an accelerometer nor a velocity"):
+        found_in(flight)
+    assert_close(found_in(flight, imu=True))
 
 
 def test_with_a_wrong_thrust_curve_the_file_still_turns_as_the_vehicle_did():
@@ -219,6 +233,7 @@ def test_the_ground_dropouts_and_a_failure_are_left_out(remaining):
         (lambda flight: flight.rows(slice(None, None, 25)), "body rates come at 10 Hz"),
         (lambda flight: fly(TRUE, duration=4, take_off=9), "stays on the ground"),
         (lambda flight: replace(flight, gyro=0.001 * flight.gyro), "hardly turns"),
+        (lambda flight: replace(flight, gyro=flight.gyro * (1, -1, -1)), "y and z run against"),
         (lambda flight: replace(flight, force=-flight.force), "forward-left-up"),
     ],
 )

@@ -13,6 +13,7 @@ from quadfail_ros.control.equilibrium import FASTEST_SPIN, spinning_hover
 from quadfail_ros.control.parameters import PARAMETERS
 from quadfail_ros.estimation.identify import Identification, Wiring
 from quadfail_ros.estimation.identify.figures import too_slow
+from quadfail_ros.estimation.identify.noise import filter_lag
 from quadfail_ros.estimation.identify.steps import has_airspeed
 from quadfail_ros.estimation.settings import SETTINGS
 from quadfail_ros.parameter import Parameter
@@ -178,7 +179,8 @@ def _delay(found: Identification, log: FlightLog) -> Iterator[Setting]:
     if delay.status == "fitted":
         remark = "with the gyro's filter, if it has one"
         if gyro and gyro.filter:
-            remark = f"the gyro's filter adds {1000 * gyro.lag:.1f} ms, which the law measures"
+            added = 1000 * filter_lag(gyro.filter)
+            remark = f"the gyro's filter adds {added:.1f} ms, which the law measures"
         if log.kind == "ulog":
             remark += "; add the link to the autopilot"
         value = _allowed(PARAMETERS["odometry_delay"], delay.value)

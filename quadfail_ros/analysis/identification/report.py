@@ -25,6 +25,7 @@ CHANNELS = (
     *((f"{axis} acceleration", "rad/s²") for axis in ("Roll", "Pitch", "Yaw")),
     *((f"Specific force, {axis}", "m/s²") for axis in ("forward", "left", "up")),
 )
+STYLE = "td:not(:last-child) { white-space: nowrap; }"  # or 1e-06 breaks at its hyphen
 METHOD = (
     "These blocks were kept from the fit, and are laid end to end. The model gets the logged "
     "commands, rates and velocity, and the wind and delay that were fitted elsewhere. Both lines "
@@ -73,19 +74,15 @@ def render(findings: Findings) -> str:
         verdict,
         page.notes([findings.wiring] * findings.miswired + findings.notes),
         page.card("Figures", page.table((*HEADINGS, "", "To show it"), rows)),
-        element(
-            "div",
-            page.card("Rotors and spin", *map(_paragraph, (findings.wiring, findings.yaw_drag))),
-            page.card("Parameters to set", settings) if findings.settings else None,
-            class_="columns",
-        ),
+        page.card("Rotors and spin", *map(_paragraph, (findings.wiring, findings.yaw_drag))),
+        page.card("Parameters to set", settings) if findings.settings else None,
         page.card(
             "Measured against modelled motion",
             element("p", METHOD, class_="muted"),
             page.table(ERRORS, _errors(found)),
         ),
         element("div", *_charts(found), class_="columns"),
-        style=page.asset("report/report.css"),
+        style=page.asset("report/report.css") + STYLE,
     )
 
 

@@ -26,6 +26,7 @@ from quadfail_ros.estimation.identify.recording import (
     Recording,
     Span,
     liveliest,
+    mirrored_axes,
     rate_of,
     sound_spans,
     thrusts_of,
@@ -84,6 +85,11 @@ def identify(recording: Recording, rough: Airframe) -> Identification:
     if _scored(sound) < LEAST_FLIGHT:
         raise InputError(_too_little(recording, rough, sound))
     spans = liveliest(recording, sound)
+    if mirrored := mirrored_axes(recording, spans):
+        raise InputError(
+            f"its body rates about {' and '.join(mirrored)} run against its attitude. Both must "
+            "be in a forward-left-up body frame"
+        )
     wiring, suspected, best = _fit_wiring(recording, rough, spans)
     if change := _change(best):
         if _scored(sound := within(sound, (-math.inf, change))) < LEAST_FLIGHT:

@@ -10,6 +10,7 @@ import numpy as np
 from quadfail_ros.airframe import Airframe, FixedPitch, Rotor, tensor
 from quadfail_ros.estimation.identify.fit import Fit
 from quadfail_ros.estimation.identify.model import FLAT, Unknowns, inertia_of, lags_of, products_of
+from quadfail_ros.estimation.identify.noise import filter_lag
 from quadfail_ros.estimation.identify.recording import Recording, rate_of
 from quadfail_ros.estimation.identify.rotor_drag import IN_A_SPIN, RotorDrag, rotor_drag
 from quadfail_ros.estimation.identify.spin import Spin
@@ -39,6 +40,7 @@ SPIN_ERROR = 0.2  # more for a yaw drag that is taken from a spin
 ROTOR_DRAG_ERROR = 0.5  # of the rotors' share of a drag
 LEAST_FRAME_DRAG = 0.15  # of the whole vehicle's
 LEAST_SPEED = 0.2  # m/s, the σ along an axis under which its drag is not excited
+QUICK_LOOP = 0.012  # s of delay
 QUICK_COMMANDS = 40.0  # Hz, below which a sample of the commands shows nothing quick
 
 # Half the widest 95% interval of a figure that counts as shown.
@@ -250,7 +252,9 @@ def _yaw(read: _Reader, error: float, inertia: Figure) -> dict[str, Figure]:
 def _timing(read: _Reader, recording: Recording) -> dict[str, Figure]:
     missed = 0.5 / rate_of(recording.commands) if recording.commands_sampled else 0.0
     both = math.hypot(LASTING["timing"], missed, UNEXCITED_TIMING * read.fit.unexplained[:2].min())
-    either = math.hypot(both, LASTING["lag or delay"])
+    # A loop that answers a sample's noise within one step makes lag look like delay.
+    quick = read.x.delay + filter_lag(read.fit.model.gyro_filter) < QUICK_LOOP
+    either = math.hypot(both, LASTING["lag or delay"], read.x.delay if quick else 0.0)
     up, down = lags_of(read.fit.model.rough)
 
     def total(x: Unknowns) -> float:

@@ -183,7 +183,7 @@ class Model:
         result[:, LEVEL] += x.velocity_lag * GRAVITY * steps.rates[:, 1::-1] * (-1.0, 1.0)
         heave = total / rough.mass - x.drag_z * airspeed[:, 2]
         rising = np.diff(heave, prepend=heave[0]) / steps.step  # from the past alone
-        heave += x.heave_gain * (heave - GRAVITY)
+        heave += x.heave_gain * (heave - heave.mean())
         result[:, HEAVE] = heave + (x.heave_lead - x.velocity_lag) * rising
         if any(imu := (x.imu_x, x.imu_y, x.imu_z)):
             lever = np.cross(np.eye(3), imu)

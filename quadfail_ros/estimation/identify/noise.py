@@ -25,13 +25,13 @@ class Noise:
     filter: float | None = None  # Hz, of a second-order Butterworth
 
     @property
-    def lag(self) -> float:
-        """The filter's, in seconds."""
-        return 2.0**0.5 / (2.0 * np.pi * self.filter) if self.filter else 0.0
-
-    @property
     def density(self) -> float:
         return self.sigma / self.rate**0.5
+
+
+def filter_lag(corner: float | None) -> float:
+    """In seconds, of a second-order Butterworth with its corner at so many Hz."""
+    return 2.0**0.5 / (2.0 * np.pi * corner) if corner else 0.0
 
 
 def noises(recording: Recording, spans: list[Span]) -> dict[str, Noise]:

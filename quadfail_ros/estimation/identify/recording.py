@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.integrate import cumulative_trapezoid
 from scipy.ndimage import uniform_filter1d
+from scipy.spatial.transform import Rotation
 
 from quadfail_ros.airframe import Airframe
 from quadfail_ros.state import GRAVITY, Array
@@ -21,6 +22,7 @@ MARGIN = 0.3  # s that are left out after what is not sound
 ONSET = 0.7  # s, and before it, as a failure takes time to show
 SPINNING = 6.0  # rad/s of yaw
 TUMBLING = 12.0  # rad/s of roll and pitch
+FAINT_RATE = 0.05  # rad/s, which may be noise
 IDLE = 0.1  # of the rotors' mean thrust, under which one is as good as off
 UNSUPPORTED = 0.6  # of the usual command for a g, under which something else carries the vehicle
 SHORTEST = 0.8  # s of a stretch that is worth fitting
@@ -138,6 +140,21 @@ def sound_spans(recording: Recording, airframe: Airframe) -> list[Span]:
         near = np.convolve(~sound, np.ones(before + 1 + after))[before : before + len(sound)]
         spans += outline.spans(near == 0.0)
     return within(spans, (-np.inf, np.inf))
+
+
+def mirrored_axes(recording: Recording, spans: list[Span]) -> list[str]:
+    """Those whose rate runs against the attitude. They would look just like a wrong rotor order."""
+    if not recording.rotation:
+        return []
+    along, power = np.zeros(3), np.zeros(3)
+    for span in spans:
+        edges = np.arange(*span, 2 * BIN)
+        attitude = Rotation.from_quat(at(recording.rotation, edges))
+        turning = (attitude[:-1].inv() * attitude[1:]).as_rotvec() / (2 * BIN)
+        rates = means(recording.gyro, edges)
+        along += (rates * turning).sum(axis=0)
+        power += (rates**2 + FAINT_RATE**2).sum(axis=0)
+    return [axis for axis, slope in zip("xyz", along / power, strict=True) if slope < -0.3]
 
 
 def within(spans: list[Span], limits: Span) -> list[Span]:
