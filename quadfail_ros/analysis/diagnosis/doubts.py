@@ -75,13 +75,16 @@ def check_order(log: FlightLog, watch: Watch, sound: Span, coarse: bool) -> None
         for each in (watch.asked[rows], watch.given[rows, :2])
     )
 
+    usual = np.hypot(*given.T) <= np.percentile(np.hypot(*given.T), 95)  # no knocks
+    asked, given = asked[usual], given[usual]
+
     def fit(order: tuple[int, ...]) -> float:
         due = asked[:, order] @ watch.levers
         return float((due * given).sum() / (np.linalg.norm(due) * np.linalg.norm(given) + 1e-12))
 
     best = max(permutations(range(4)), key=fit)
     bar = 0.5 + 0.5 * ORDER_FITS if coarse else ORDER_FITS
-    if given.std() > STEERED and fit(best) > max(bar, 2.0 * fit((0, 1, 2, 3))):
+    if given.std() > STEERED and fit(best) > max(bar, fit((0, 1, 2, 3)) + 0.5 * bar):
         order = ",".join(str(index + 1) for index in best)
         refuse(
             log,

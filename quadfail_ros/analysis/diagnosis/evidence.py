@@ -6,6 +6,7 @@ import numpy as np
 
 from quadfail_ros.analysis.diagnosis.findings import Fault
 from quadfail_ros.analysis.diagnosis.watching import Watch
+from quadfail_ros.analysis.logs import Series
 from quadfail_ros.control.witness import AGREEMENT, LEAST_ASKED, QUICK, YAW_SCALE
 from quadfail_ros.state import Array
 
@@ -27,6 +28,19 @@ def lack(watch: Watch, rows: slice, trim: Array, shares: Array | float = 1.0) ->
 
 def trim_before(watch: Watch, time: float) -> Array:
     return watch.reference[min(watch.rows(time, time).start, len(watch.time) - 1)]
+
+
+def tilt_steps(watch: Watch, times: Array, before: float, after: float) -> Array:
+    """The share of each rotor's thrust that tilt misses after each time, and did not before."""
+    if not len(watch.time):
+        return np.zeros((len(times), 4))
+    tilt = watch.asked @ watch.levers - watch.given[:, :2]
+    along = Series(watch.time, tilt @ watch.levers.T / (watch.levers**2).sum(axis=1))
+    step = along.mean_over(after, times + 0.5 * after) - along.mean_over(
+        before, times - 0.5 * before
+    )
+    asked = Series(watch.time, watch.asked).mean_over(after, times + 0.5 * after)
+    return step / np.maximum(asked, LEAST_ASKED)
 
 
 class Case:
@@ -75,7 +89,7 @@ class Case:
             by_tilt, _, across, _ = missing.mean(axis=0) / max(asked.mean(), 1e-9)
             by_yaw = missing[:, 3].mean() / twist
             doubt = (YAW_SCALE - 1.0) * abs(watch.given[rows, 2].mean() / twist)
-            agree = AGREEMENT * by_tilt - doubt < by_yaw < (2.0 - AGREEMENT) * by_tilt + doubt
+            agree = AGREEMENT * by_tilt - doubt < by_yaw < by_tilt / AGREEMENT + doubt
             found.append(np.array([[edge, by_tilt, agree and abs(across) < aside * by_tilt]]))
         return np.concatenate(found)
 

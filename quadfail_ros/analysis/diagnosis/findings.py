@@ -102,6 +102,10 @@ class Diagnosis:
             lines.append(f"  {each.text}")
             if isinstance(each, Fault) and each.confirmed:
                 lines[-1] += f"; the controller would have confirmed it at {each.confirmed:.2f} s"
+            if isinstance(each, Incident) and each.kind == "commanded_off":
+                lines[-1] += ", so the log cannot show whether it still worked"
+                near = [text for time, text in self.log.messages if abs(time - each.time) < 0.5]
+                lines += [f"    the log says: {text}" for text in near[:3]]
         if more := len(events[MOST_LINES:]):
             lines.append(f"  and {more} more, which --json lists")
         return lines + [f"Note: {note}" for note in self.notes]

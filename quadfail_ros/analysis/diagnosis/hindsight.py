@@ -10,7 +10,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from quadfail_ros.airframe import ROTORS
-from quadfail_ros.analysis.diagnosis.evidence import FILTER_DELAY, NO_TRIM, Case, trim_before
+from quadfail_ros.analysis.diagnosis.evidence import (
+    FILTER_DELAY,
+    NO_TRIM,
+    Case,
+    tilt_steps,
+    trim_before,
+)
 from quadfail_ros.analysis.diagnosis.findings import Fault, Incident, percent
 from quadfail_ros.analysis.diagnosis.incidents import Cut
 from quadfail_ros.analysis.diagnosis.watching import Watch
@@ -24,7 +30,10 @@ TRACED_BACK = 30.0  # s, at most
 BEFORE_CUT = 0.025  # s for which a rotor must be suspected before its command is cut
 KNOCK = 0.2  # s that a loss must last
 ACCOUNTED = 0.5  # shares RMS
-MOSTLY = 0.75  # of the time, that tilt and yaw must agree on a partial loss
+# The share of the time for which tilt and yaw must agree, by the size of a partial loss.
+AGREED = (LEAST_LOSS, 0.45), (0.95, 0.6)
+MOSTLY = 0.75
+CANDIDATES = 3  # of the largest steps in tilt, that are examined
 STANDING_LOSS = 0.3  # for a loss that lift cannot witness
 STANDING_BLOCK = 2.0  # s over which that is averaged
 
@@ -38,7 +47,7 @@ class _Charge(NamedTuple):
     noticed: float
     rotor: int
     over: float
-    how: Literal["dead", "weak", "cut"]
+    how: Literal["dead", "weak", "cut", "overlooked"]
 
 
 def find_faults(
@@ -66,7 +75,15 @@ def find_faults(
                 found = found._replace(time=min(found.time, last.time))
             faults.append(found)
     untroubled = flight[0], min([flight[1], *(cut.time for cut in cuts)])
-    faults = faults or _given_up(watch, untroubled) or _standing_loss(watch, untroubled)
+    for spin, pair in spins_on_two(watch, untroubled):
+        # Later in a fast spin, any error in the file's inertia looks like a rotor's loss.
+        if not any(fault.time < spin[0] + FIRST_MOMENTS for fault in faults):
+            return _given_up(watch, spin, pair), []
+    if not faults:
+        missed = [_examine_weak(watch, each, untroubled, []) for each in _steps(watch, untroubled)]
+        faults = [each for each in missed if isinstance(each, Fault)][:1]
+        faults = faults or _standing_loss(watch, untroubled)
+        acquitted = acquitted or [each for each in missed if isinstance(each, Incident)][:1]
     return faults, [] if faults else acquitted
 
 
@@ -131,26 +148,30 @@ def _examine_dead(watch: Watch, charge: _Charge, flight: Span, known: list[Fault
 def _examine_weak(
     watch: Watch, charge: _Charge, flight: Span, known: list[Fault]
 ) -> Fault | Incident | None:
-    noticed, rotor, over, _ = charge
-    case = Case(watch, rotor, trim_before(watch, noticed - 1.0), known)
-    end = min(over, noticed + MEASURED_OVER)
-    loss = float(case.loss(noticed, end)[0])
+    noticed, rotor, over, how = charge
+    time, end = noticed, min(over, noticed + MEASURED_OVER)
     earliest = max([flight[0], noticed - TRACED_BACK, *(f.until for f in known if f.until)])
-    time = case.step(earliest, end, loss)
+    settled_trim = min(noticed - 1.0, flight[0] + 2.0 * LASTING)
+    for _ in range(2):  # a loss that was noticed late has crept into the trim
+        case = Case(watch, rotor, trim_before(watch, max(time - 1.0, settled_trim)), known)
+        loss = float(case.loss(noticed, end)[0])
+        time = case.step(earliest, end, min(loss, 2.0 * NOTICED))
     until = case.step(time + 2.0 * FILTER_DELAY, over, -loss) if over < flight[1] else None
     settled, last = time + 3.0 * FILTER_DELAY, until or over
     at_first = float(case.loss(settled, settled + FIRST_MOMENTS)[0])
-    if min(at_first, loss) > DEAD_LOSS:  # more than any load that it could carry
-        return Fault(rotor, time, min(at_first, 1.0), until=until)
+    if how == "weak" and min(at_first, loss) > DEAD_LOSS:  # more than any load that it could carry
+        return Fault(rotor, time, min(max(at_first, loss), 1.0), until=until)
     loss = max(loss, float(case.loss(max(last - MEASURED_OVER, noticed), last)[0]))
     blocks = case.blocks(settled, min(last, settled + TRACED_BACK), FIRST_MOMENTS, aside=0.6)
     if loss < NOTICED or not len(blocks):
         return None
-    if loss > LEAST_LOSS and blocks[:, 2].mean() >= MOSTLY:
+    if loss > LEAST_LOSS and blocks[:, 2].mean() >= np.interp(loss, *AGREED):
         return Fault(rotor, time, min(loss, 1.0), until=until)
+    if case.loss(settled, last)[1] < AGREEMENT * loss:
+        return None  # tilt alone, as any wind gives
     text = (
         f"from {time:.2f} s the vehicle sagged at rotor {rotor} by {percent(loss)} of that rotor's "
-        "thrust, which may be a load or the wind: too little bears out a loss"
+        "thrust, which may be a load: too little bears out a loss"
     )
     return Incident("imbalance", time, text, rotor)
 
@@ -173,22 +194,32 @@ def spins_on_two(watch: Watch, flight: Span) -> Iterator[tuple[Span, list[int]]]
             )
 
 
-def _given_up(watch: Watch, flight: Span) -> list[Fault]:
+def _given_up(watch: Watch, spin_up: Span, pair: list[int]) -> list[Fault]:
     """A rotor that a fault-tolerant autopilot has let go, and so never asks for enough to convict.
 
     Lift and yaw are swamped by the other pair's effort, so tilt is the one witness. That will do
     here: a load would have made the autopilot ask more of that corner, and not spin the vehicle.
     """
-    for (start, end), pair in spins_on_two(watch, flight):
-        trim = trim_before(watch, start - 0.1)
-        asked = watch.asked[watch.rows(start + GLIMPSE, end + LASTING)].mean(axis=0) * trim[3]
-        rotor = max(pair, key=lambda each: asked[each - 1])
-        case, starts = Case(watch, rotor, trim), np.arange(start, end, 0.25 * GLIMPSE)
-        clearest = max(float(case.loss(each, each + GLIMPSE)[0]) for each in starts)
-        throughout = case.loss(start, end + LASTING)[0]
-        if asked[rotor - 1] > FAINTEST and clearest > AGREEMENT and throughout > STANDING_LOSS:
-            return [Fault(rotor, start - 0.5 * FILTER_DELAY, min(clearest, 1.0))]
+    start, end = spin_up
+    trim = trim_before(watch, start - 0.1)
+    asked = watch.asked[watch.rows(start + GLIMPSE, end + LASTING)].mean(axis=0) * trim[3]
+    rotor = max(pair, key=lambda each: asked[each - 1])
+    case, starts = Case(watch, rotor, trim), np.arange(start, end, 0.25 * GLIMPSE)
+    clearest = max(float(case.loss(each, each + GLIMPSE)[0]) for each in starts)
+    throughout = case.loss(start, end + LASTING)[0]
+    if asked[rotor - 1] > FAINTEST and clearest > AGREEMENT and throughout > STANDING_LOSS:
+        return [Fault(rotor, start - 0.5 * FILTER_DELAY, min(clearest, 1.0))]
     return []
+
+
+def _steps(watch: Watch, flight: Span) -> Iterator[_Charge]:
+    """Where the estimate may have taken a partial loss for trim, as it does soon after take-off."""
+    edges = np.arange(flight[0] + LASTING, flight[1] - MEASURED_OVER, 0.25)
+    steps = tilt_steps(watch, edges, LASTING, MEASURED_OVER)
+    for index in np.argsort(-steps, axis=None)[:CANDIDATES]:
+        edge, column = divmod(int(index), 4)
+        if steps[edge, column] > NOTICED:
+            yield _Charge(edges[edge] + FIRST_MOMENTS, column + 1, flight[1], "overlooked")
 
 
 def _standing_loss(watch: Watch, flight: Span) -> list[Fault]:

@@ -46,13 +46,18 @@ def judge(log: FlightLog, airframe: Airframe, flight: Span, coarse: bool) -> Jud
     last = incidents.ending(log, end, blows[final:])
     found += [*map(incidents.collision, blows[:final]), *last]
 
-    doubt, odd = None, doubts.unexplained(seen, judged if troubled == judged else troubled - 0.5)
+    odd = doubts.unexplained(seen, judged if troubled == judged else troubled - 0.5)
     odd = [span for span in odd if not any(_covers(span, blow) for blow in blows[:final])]
     for since, until in odd:
         text = f"the commands do not account for the motion from {since:.2f} s to {until:.2f} s"
         found.append(Incident("unexplained", since, text))
-    if troubled == judged:
-        doubt = _doubt(seen, (start, judged), odd, last, coarse)
+    landed = troubled == judged and any(each.kind == "landing" for each in last)
+    crashes = [(b.time - LAST_MOMENTS, b.time) for b in blows if b.speed > incidents.HARD]
+    crashes += [(e.time - LOST_WITHIN, e.time) for e in last if e.kind == "collision"]
+    doubt = _odd_motion(odd, (start, troubled), crashes, landed, coarse)
+    doubt = _odd_spin(seen, (start, troubled)) or doubt
+    if troubled == judged and not landed:
+        doubt = doubt or _last_suspicion(seen, judged, coarse)
     return Judgement(faults, found, _health(seen, judged, faults, cuts), doubt)
 
 
@@ -79,32 +84,44 @@ def _first_final(log: FlightLog, blows: list[Blow], end: float, crippled: float)
 
 def _covers(span: Span, blow: Blow) -> bool:
     """Whether the motion may be the blow's."""
-    return span[0] - LAST_MOMENTS < blow.time < span[1] < blow.time + 2.0 * LAST_MOMENTS
+    return span[1] - 2.0 * LAST_MOMENTS < blow.time < span[0] + doubts.LASTING
 
 
-def _doubt(
-    seen: Watch, flight: Span, odd: list[Span], last: list[Incident], coarse: bool
-) -> str | None:
-    start, end = flight
+def _odd_spin(seen: Watch, flight: Span) -> str | None:
     for (since, _), (one, other) in hindsight.spins_on_two(seen, flight):
         return (
             f"The vehicle spun from {since:.2f} s, with too little asked of rotors {one} and "
             f"{other} to show whether they worked."
         )
-    crashed = any(each.kind == "collision" for each in last)
-    fatal = [span for span in odd if span[1] > end - (LOST_WITHIN if crashed else LAST_MOMENTS)]
-    landed, in_all = any(each.kind == "landing" for each in last), sum(b - a for a, b in odd)
-    if (fatal and not landed) or in_all > (0.0 if coarse else MOSTLY_UNEXPLAINED * (end - start)):
-        since, until = (fatal or odd)[0][0], odd[-1][1]
-        return (
-            f"The commands do not account for the motion from {since:.2f} s to {until:.2f} s, and "
-            "nor does one rotor's loss."
-        )
-    lately = seen.suspected[seen.rows(end - (LAST_SAMPLES if coarse else LAST_LOOK), end)]
-    if len(lately) and lately.mean(axis=0).max() > 0.6 and not landed:
-        rotor = int(lately.sum(axis=0).argmax()) + 1
-        return f"Rotor {rotor} seems to fail just before {end:.2f} s, too late to be confirmed."
     return None
+
+
+def _odd_motion(
+    odd: list[Span], flight: Span, crashes: list[Span], landed: bool, coarse: bool
+) -> str | None:
+    """A gust may go unexplained. What ends a flight may not, nor what sampled commands can hide."""
+    start, end = flight
+    fatal = [
+        (since, until)
+        for since, until in odd
+        if any(since < crash and until > lead_up for lead_up, crash in crashes)
+        or (until > end - LAST_MOMENTS and not landed)
+    ]
+    allowed = 0.0 if coarse else MOSTLY_UNEXPLAINED * (end - start)
+    if not fatal and sum(until - since for since, until in odd) <= allowed:
+        return None
+    return (
+        f"The commands do not account for the motion from {(fatal or odd)[0][0]:.2f} s to "
+        f"{odd[-1][1]:.2f} s, and nor does one rotor's loss."
+    )
+
+
+def _last_suspicion(seen: Watch, end: float, coarse: bool) -> str | None:
+    lately = seen.suspected[seen.rows(end - (LAST_SAMPLES if coarse else LAST_LOOK), end)]
+    if not len(lately) or lately.mean(axis=0).max() < 0.6:
+        return None
+    rotor = int(lately.sum(axis=0).argmax()) + 1
+    return f"Rotor {rotor} seems to fail just before {end:.2f} s, too late to be confirmed."
 
 
 def _health(seen: Watch, end: float, faults: list[Fault], cuts: list[Cut]) -> Series:

@@ -41,7 +41,7 @@ def render(diagnosis: Diagnosis) -> str:
         body.append(page.card("Events", page.table(("Time", "What happened"), rows)))
     if log.messages:
         rows = [(f"{time:.2f} s", printable(text)) for time, text in log.messages]
-        body.append(page.card("The autopilot's own warnings", page.table(("Time", "Text"), rows)))
+        body.append(page.card("The log's own messages", page.table(("Time", "Text"), rows)))
     flown = sum(end - start for start, end in log.flights)
     subtitle = (
         f"Airframe {printable(diagnosis.airframe.name)}. {flown:.1f} s of flight in a log of "

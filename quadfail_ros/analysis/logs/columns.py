@@ -71,7 +71,7 @@ class Columns:
         self._locate, self._width = locate, width
         self._times: list[int] = []
         self._messages: list[bytes] = []
-        self._blocks: list[tuple[np.ndarray, Array]] = []
+        self._all_times, self._all_values = bytearray(), bytearray()  # these grow in place
         self.damaged, self.reason = 0, ""
 
     def add(self, recorded: int, data: bytes) -> None:
@@ -83,8 +83,8 @@ class Columns:
     def arrays(self) -> tuple[np.ndarray, np.ndarray, Array]:
         """When each was recorded and its stamp, in nanoseconds, and its numbers."""
         self._convert()
-        times, values = (np.concatenate(parts) for parts in zip(*self._blocks, strict=True))
-        self._blocks.clear()
+        times = np.frombuffer(self._all_times, np.int64).reshape(-1, 2)
+        values = np.frombuffer(self._all_values).reshape(-1, self._width)
         return times[:, 0], times[:, 1], values
 
     def _convert(self) -> None:
@@ -100,7 +100,8 @@ class Columns:
             while len(left):
                 alike = self._copy_alike(table, left, times, values, whole)
                 left, table = left[~alike], table[~alike]
-        self._blocks.append((times[whole], values[whole]))
+        self._all_times += times[whole].tobytes()
+        self._all_values += values[whole].tobytes()
         self._times, self._messages = [], []
 
     def _copy_alike(

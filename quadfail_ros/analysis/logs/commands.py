@@ -40,7 +40,8 @@ def intruders(values: Array) -> np.ndarray:
 
     The real commands go on from where they were across such a row, and jump to it and back.
     """
-    rows = np.nan_to_num(values, nan=-1.0, posinf=-1.0, neginf=-1.0).astype(float)
+    finite = np.isfinite(values)
+    rows = values if finite.all() else np.where(finite, values, -1.0)
     keys = rows @ np.sqrt([2.0, 3.0, 5.0, 7.0])
     starts = np.flatnonzero(np.diff(keys, prepend=np.nan) != 0.0)
     found = np.zeros(len(rows), dtype=bool)

@@ -30,27 +30,36 @@ class Series(NamedTuple):
     def clean(cls, time: Array, values: Array, largest: float = ABSURD) -> "Series":
         """Leave out the rows that are damaged, older than the log, or out of order."""
         with np.errstate(invalid="ignore"):
-            keep = (np.abs(values) < largest).all(axis=1) & (time >= 0.0)
-        time, values = time[keep], values[keep]
-        if len(time) > 5:
-            keep = np.abs(time - median_filter(time, 5, mode="nearest")) < STRAY_STAMP
-            keep[0] = time[0] < time[1] + STRAY_STAMP
-            time, values = time[keep], values[keep]
-        keep = time >= np.maximum.accumulate(time)
-        time, values = time[keep], values[keep]
-        keep = np.diff(time, append=np.inf) > 0.0  # of rows with one stamp, the last
-        return cls(time[keep], values[keep].astype(float))
+            sane = ((values < largest) & (values > -largest)).all(axis=1)
+            rows = np.flatnonzero(sane & (time >= 0.0))
+        if len(rows) > 5:
+            kept = time[rows]
+            near = np.abs(kept - median_filter(kept, 5, mode="nearest")) < STRAY_STAMP
+            near[0] = kept[0] < kept[1] + STRAY_STAMP
+            rows = rows[near]
+        rows = rows[time[rows] >= np.maximum.accumulate(time[rows])]
+        rows = rows[np.diff(time[rows], append=np.inf) > 0.0]  # of rows with one stamp, the last
+        if len(rows) < len(time):  # a long log has no room for needless copies
+            time, values = time[rows], values[rows]
+        return cls(time, values.astype(float, copy=False))
 
     @property
     def rate(self) -> float:
         """Rows a second, leaving out the dropouts."""
         steps = np.diff(self.time)
-        return 1.0 / float(steps[steps <= 5.0 * np.median(steps)].mean()) if len(steps) else 0.0
+        if not len(steps):
+            return 0.0
+        usual = np.median(steps[:: len(steps) // 10_000 + 1])
+        return 1.0 / float(steps.mean(where=steps <= 5.0 * usual))
 
     def at(self, times: ArrayLike) -> Array:
         """Interpolated linearly, and level beyond the ends."""
         where = np.asarray(times, dtype=float)
-        return np.stack([np.interp(where, self.time, each) for each in self.values.T], axis=-1)
+        ends = np.searchsorted(self.time, (where.min(), where.max())) if where.size else (0, 0)
+        near = slice(max(ends[0] - 1, 0), ends[1] + 1)  # or each call would copy every column
+        return np.stack(
+            [np.interp(where, self.time[near], v) for v in self.values[near].T], axis=-1
+        )
 
     def held(self, times: ArrayLike) -> Array:
         """The newest row at each time."""
@@ -69,8 +78,10 @@ class Series(NamedTuple):
         times = self.time if times is None else times
         last = np.maximum(np.searchsorted(self.time, times + 0.5 * duration, "right"), 1)
         first = np.minimum(np.searchsorted(self.time, times - 0.5 * duration), last - 1)
-        sums = np.vstack((np.zeros(self.values.shape[1]), np.cumsum(self.values, axis=0)))
-        return (sums[last] - sums[first]) / (last - first)[:, None]
+        low, high = (first.min(), last.max()) if len(times) else (0, 0)
+        sums = np.zeros((high - low + 1, self.values.shape[1]))
+        np.cumsum(self.values[low:high], axis=0, out=sums[1:])
+        return (sums[last - low] - sums[first - low]) / (last - first)[:, None]
 
 
 @dataclass(frozen=True)
@@ -97,7 +108,7 @@ class FlightLog:
     position: Series | None = None
     velocity: Series | None = None  # world frame
     flights: tuple[Span, ...] = ()  # in the air, with a motor running
-    messages: tuple[tuple[float, str], ...] = ()  # the autopilot's own warnings: untrusted text
+    messages: tuple[tuple[float, str], ...] = ()  # its own warnings: untrusted text
     notes: tuple[str, ...] = ()  # sentences for the user, which may quote the log
 
     @property
@@ -129,9 +140,10 @@ class FlightLog:
 def quaternion_series(time: Array, quaternions: Array) -> Series | None:
     """Unit quaternions that can be interpolated, if there are any."""
     time, values = Series.clean(time, quaternions)
-    length = np.linalg.norm(values, axis=1)
+    length = np.sqrt(np.einsum("ij,ij->i", values, values))
     usable = np.abs(length - 1.0) < 0.5
-    time, values = time[usable], values[usable] / length[usable, None]
+    time, values = time[usable], values[usable]
+    values /= length[usable, None]
     if len(time) < 2:
         return None
     flips = np.einsum("ij,ij->i", values[1:], values[:-1]) < 0.0

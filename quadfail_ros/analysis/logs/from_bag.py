@@ -1,6 +1,7 @@
 """A rosbag2 with rotor commands, and odometry or an IMU. It needs no journal."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,7 @@ from quadfail_ros.analysis.logs.flight_log import (
 from quadfail_ros.errors import InputError
 from quadfail_ros.state import Array
 from quadfail_ros.wire import topics
+from quadfail_ros.wire.messages import decode_int32
 
 ODOM, IMU, COMMANDS, ACTUATORS = "odom", "imu", "rotor_commands", "actuators"
 ROLES = {
@@ -36,6 +38,7 @@ ROLES = {
 FULL_RATE = 40.0  # Hz; no controller flies on slower commands, so they are a sample of them
 OTHER_CLOCK = 0.25  # s between two topics' stamps, on messages that were recorded together
 STRIDE = 0.04  # s over which the twist is checked against the pose
+CHUNK = 2**16  # rows that are turned at once, in place
 
 Rows = tuple[Array, Array]
 
@@ -43,7 +46,7 @@ Rows = tuple[Array, Array]
 def read(path: Path, airframe: Airframe, options: LogOptions) -> FlightLog:
     with BagReader(path) as bag:
         chosen = _choose(bag, TopicChoice(options.namespace, options.topics))
-        rows = _read_rows(bag, chosen, airframe, options)
+        rows, messages = _read_rows(bag, chosen, airframe, options)
         role = COMMANDS if COMMANDS in rows else ACTUATORS
         commands, unit = _commands(bag, chosen[role], rows[role], airframe, options)
         motion = _from_odometry(bag, *rows[ODOM]) if ODOM in rows else {}
@@ -61,6 +64,7 @@ def read(path: Path, airframe: Airframe, options: LogOptions) -> FlightLog:
             commands=commands,
             command_unit=unit,
             commands_sampled=commands.rate < FULL_RATE,
+            messages=messages,
             notes=tuple(bag.notes),
             **motion,
         )
@@ -93,8 +97,8 @@ def _choose(bag: BagReader, choice: TopicChoice) -> dict[str, str]:
 
 def _read_rows(
     bag: BagReader, chosen: Mapping[str, str], airframe: Airframe, options: LogOptions
-) -> dict[str, Rows]:
-    """Each role's times from the log's start, all on one clock, and its numbers."""
+) -> tuple[dict[str, Rows], tuple[tuple[float, str], ...]]:
+    """Each role's times from the log's start, on one clock, and its numbers; and announcements."""
     pitches = airframe.variable_pitch
     layouts: dict[str, Any] = {
         IMU: (columns.imu, 11),
@@ -106,8 +110,13 @@ def _read_rows(
         ),
     }
     tables = {chosen[role]: columns.Columns(*layouts[role]) for role in layouts if role in chosen}
-    for name, time_ns, data in bag.messages(tables):
-        tables[name].add(time_ns, data)
+    announced: dict[int, int] = {}
+    for name, time_ns, data in bag.messages([*tables, *_fault_topic(bag, chosen)]):
+        if name in tables:
+            tables[name].add(time_ns, data)
+        else:
+            with suppress(InputError):
+                announced.setdefault(decode_int32(data), time_ns)
     found = {}
     for role in (role for role in layouts if role in chosen):
         name, table = chosen[role], tables[chosen[role]]
@@ -136,7 +145,18 @@ def _read_rows(
                 "using the times of recording, which are less exact."
             )
         rows[role] = time, values
-    return rows
+    return rows, tuple(
+        (max(time_ns - start, 0) / 1e9, f"rotor {rotor} was announced as failed")
+        for rotor, time_ns in announced.items()
+        if rotor in ROTORS
+    )
+
+
+def _fault_topic(bag: BagReader, chosen: Mapping[str, str]) -> list[str]:
+    """The one beside the commands, if there is one."""
+    namespace = (chosen.get(COMMANDS) or chosen[ACTUATORS]).rpartition("/")[0]
+    topic = bag.topics.get(name := f"{namespace}/{topics.FAULT.name}")
+    return [name] if topic and topic.type == topics.FAULT.type else []
 
 
 def _is_steady(recorded: Array, stamps: Array) -> bool:
@@ -156,13 +176,15 @@ def _commands(
     other = motor.intruders(values)
     for note in motor.second_publisher_note(topic, int(other.sum())):
         bag.note(note)
-    time, values = Series.clean(time[~other], values[~other])
+    time, values = Series.clean(np.where(other, np.nan, time), values)
     if len(time) < 2 or not values.any():
         raise InputError(f"{bag.path}: the log holds no motor commands: {topic} is all zero or NaN")
     if airframe.variable_pitch and not options.pwm:
         return Series(time, values), "pitch"
     if not options.pwm and np.abs(values).max() > 1.0:
-        return Series(time, np.abs(values)), "speed"  # some sign a speed by its direction
+        return Series(
+            time, np.abs(values, out=values)
+        ), "speed"  # some sign a speed by its direction
     low, high = options.pwm or (0.0, 1.0)
     bag.note(motor.scale_note(topic, low, high, airframe))
     values = motor.actuators_for(airframe, motor.throttle_of(values, low, high))
@@ -185,43 +207,45 @@ def _from_odometry(bag: BagReader, time: Array, values: Array) -> dict[str, Any]
     rotation = quaternion_series(time, values[:, 3:7])
     if rotation is None:
         raise InputError(f"{bag.path}: the odometry has no usable pose")
-    values = values[np.isin(time, rotation.time)]
-    time, turned = rotation.time, Rotation.from_quat(rotation.values)
-    position = Series(time, values[:, :3].copy())
+    if len(rotation.time) < len(time):
+        values = values[np.isin(time, rotation.time)]
+    time, quaternions = rotation
 
     # Publishers disagree on the twist's frame, so each half is set against the pose's own motion.
     stride = min(max(round(STRIDE * rotation.rate), 1), len(time) - 1)
     first = np.arange(0, len(time) - stride, stride)
     last, middle = first + stride, first + stride // 2
     span = (time[last] - time[first])[:, None]
-    shown = {
-        "linear": (position.values[last] - position.values[first]) / span,
-        "angular": (turned[first].inv() * turned[last]).as_rotvec() / span,
-    }
-    linear, angular = values[:, 7:10], values[:, 10:13]
-    readings = {
-        "linear": (turned.apply(linear), linear),
-        "angular": (angular, turned.apply(angular, inverse=True)),
+    before, midway, after = (Rotation.from_quat(quaternions[at]) for at in (first, middle, last))
+    halves = {
+        "linear": (values[:, 7:10], (values[last, :3] - values[first, :3]) / span),
+        "angular": (values[:, 10:13], (before.inv() * after).as_rotvec() / span),
     }
     twist = {}
-    for half, (as_body, as_world) in readings.items():
-        body, world = (
-            np.minimum(np.linalg.norm(each[middle] - shown[half], axis=1), 5.0) ** 2
-            for each in (as_body, as_world)
+    for half, (given, shown) in halves.items():
+        wanted_in_body = half == "angular"
+        as_given, turned = (
+            np.minimum(np.linalg.norm(each - shown, axis=1), 5.0) ** 2
+            for each in (given[middle], midway.apply(given[middle], inverse=wanted_in_body))
         )
+        body, world = (as_given, turned) if wanted_in_body else (turned, as_given)
         gain = body - world
-        twist[half] = Series(time, as_body)
-        if not as_body.any() and shown[half].any():
-            twist[half] = Series(0.5 * (time[first] + time[last]), shown[half])
+        in_world = bool(gain.mean() > 0.1 * body.mean() + 4.0 * gain.std() / len(gain) ** 0.5)
+        twist[half] = Series(time, given)
+        if not given.any() and shown.any():
+            twist[half] = Series(0.5 * (time[first] + time[last]), shown)
             bag.note(f"The odometry has no {half} twist; using the change in its pose.")
-        elif gain.mean() > 0.1 * body.mean() + 4.0 * gain.std() / len(gain) ** 0.5:
-            twist[half] = Series(time, as_world)
+            continue
+        if in_world:
             bag.note(
                 f"The odometry's {half} twist fits its pose in the world frame, and is read so."
             )
+        for start in range(0, len(time), CHUNK) if in_world == wanted_in_body else ():
+            rows = slice(start, start + CHUNK)
+            given[rows] = Rotation.from_quat(quaternions[rows]).apply(given[rows], wanted_in_body)
     return {
         "gyro": Series.clean(*twist["angular"], FASTEST_RATE),
         "rotation": rotation,
-        "position": position,
+        "position": Series(time, values[:, :3]),
         "velocity": twist["linear"],
     }

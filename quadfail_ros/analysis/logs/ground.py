@@ -18,6 +18,7 @@ STEP = 0.02  # s between the moments that are judged
 SMOOTHING = 0.2  # s, against vibration
 STILL_RATE, STILL_SPEED, STILL_FORCE = 0.15, 0.2, 0.12 * GRAVITY  # rad/s, m/s, m/s²
 CALM_RATE = 1.5  # rad/s
+RISING, CLIMBING = 1.1, 0.5  # g and m/s, which show that the ground does not hold it
 LEAST_REST = 0.15  # s
 LEAST_HOVER = 0.2  # of the weight, by a file that may be far off
 TOO_LITTLE, LIFTS = 0.6, 0.95  # of the thrust on which this vehicle hovers
@@ -55,8 +56,9 @@ def _lost_in_flight(log: FlightLog) -> list[Span]:
 
 
 def _grounded(log: FlightLog, airframe: Airframe, time: Array) -> np.ndarray:
-    asked = airframe.propulsion.thrust(log.commands.values) / airframe.weight  # type: ignore[arg-type]
-    thrusts = Series(log.commands.time, np.asarray(asked)).mean_over(SMOOTHING, time)
+    commands = log.commands.mean_over(STEP, time)
+    asked = airframe.propulsion.thrust(commands) / airframe.weight  # type: ignore[arg-type]
+    thrusts = Series(time, np.asarray(asked)).mean_over(SMOOTHING)
     total, evenness = thrusts.sum(axis=1), thrusts.min(axis=1) / (thrusts.max(axis=1) + 1e-9)
     lifting = total > LEAST_HOVER
     if not lifting.any():
@@ -97,6 +99,8 @@ def _grounded(log: FlightLog, airframe: Airframe, time: Array) -> np.ndarray:
     # Once it has overturned, nothing is flight until it has stood upright with its motors at rest.
     righted = (stopped | parked) & level
     latest = [np.maximum.accumulate(np.where(each, time, -1.0)) for each in (overturned, righted)]
-    settling = (total < LIFTS * hover) & (turning < CALM_RATE)
+    settling = (total < LIFTS * hover) & (turning < CALM_RATE) & (upright < RISING)
+    if log.velocity is not None:
+        settling &= np.abs(log.velocity.mean_over(SMOOTHING, time)[:, 2]) < CLIMBING
     wrecked = spread(overturned | stuck, still) | (latest[0] > latest[1])
     return stopped | spread(parked, settling) | wrecked
