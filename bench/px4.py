@@ -26,7 +26,7 @@ KNOCK_PERIOD = 5.0  # s
 
 def rows(quick: bool) -> Iterator[Row]:
     if reason := _px4.unavailable_reason():
-        yield Row("Not flown", reason)
+        yield Row("A rotor fails", f"not measured: {reason}")
         return
     with tempfile.TemporaryDirectory(prefix="quadfail_") as top:
         folders = (Path(top, str(number)) for number in count())
@@ -59,8 +59,7 @@ def rescues(folders: Iterator[Path], flights: int) -> Iterator[Row]:
         ours.append(flown.outcome())
         start = flown.scenario.failures[0].time
         waits += [time - start for time, phase in flown.handovers if phase == "engaged"]
-        flown = _px4.fly(next(folders), "--engage=never", duration=failure + 4.0, **changes)
-        alone.append(flown.outcome())
+        alone.append(_px4.fly_alone(next(folders), duration=failure + 4.0, **changes))
 
     def rescued(outcomes: list[Outcome]) -> str:
         return f"{sum(each.is_rescue for each in outcomes)} of {flights}"

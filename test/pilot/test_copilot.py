@@ -144,6 +144,16 @@ def test_the_pilot_wins_at_once_and_for_good(engage, change):
     assert script.until(7.0) == set() and script.phase == "released"
 
 
+def test_a_verdict_stands_until_px4_is_armed_again():
+    script = engaged("on_failure")
+    controller = script.copilot.pilot.executive.controller
+    script.mode = HOLD._replace(armed=False)
+    script.until(6.5)
+    assert 3 in controller.failed_rotors
+    script.mode = HOLD
+    assert script.until(6.6) == set() and not controller.failed_rotors
+
+
 @pytest.mark.parametrize("shift", [-4 * 10**9, 10**18])
 def test_a_step_of_the_time_sync_does_not_end_the_flight(shift):
     script = engaged()

@@ -13,6 +13,7 @@ from quadfail_ros.control.parameters import PARAMETERS, unknown_parameter
 from quadfail_ros.errors import InputError
 from quadfail_ros.files.airframe import load_airframe
 from quadfail_ros.pilot import navigator_parameters
+from quadfail_ros.sim.simulators import PX4
 from quadfail_ros.wire import journal, messages, topics
 
 __all__ = ["TOLERANCE", "Comparison", "Tick", "has_controller", "replay", "replay_estimator"]
@@ -59,6 +60,8 @@ def replay(
         changes[name] = PARAMETERS[name].convert(value)
     chosen = _select(bag, choice)
     if topics.JOURNAL.name in chosen:
+        if _is_of_px4(bag, chosen):  # whose commands are PX4's outputs: ours are in the journal
+            chosen.pop(topics.ROTOR_COMMANDS.name, None)
         return iter(JournalReplay(bag, chosen, airframe, changes, estimates))
     required = (topics.ODOM.name, topics.ROTOR_COMMANDS.name)
     chosen = select_topics(bag, _ROLES | _SENSOR_ROLES, choice, required)
@@ -90,6 +93,11 @@ def replay_estimator(
 def has_controller(bag: BagReader, choice: TopicChoice | None = None) -> bool:
     """Whether there are commands to compare with."""
     return not _CONTROLLERS.isdisjoint(_select(bag, choice))
+
+
+def _is_of_px4(bag: BagReader, chosen: Mapping[str, str]) -> bool:
+    said = bag.messages([chosen[topics.SIMULATOR.name]]) if topics.SIMULATOR.name in chosen else ()
+    return any(messages.decode_string(data) == PX4 for _, _, data in said)
 
 
 def _select(bag: BagReader, choice: TopicChoice | None) -> dict[str, str]:

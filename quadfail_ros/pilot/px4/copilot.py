@@ -99,6 +99,11 @@ class Copilot:
         return bool(self._controller.failed_rotors)
 
     @property
+    def _has_verdict(self) -> bool:
+        """Whether a failure was borne out. That stands until PX4 is armed again."""
+        return self._is_faulted and self.reckoning.has_spun
+
+    @property
     def _is_astray(self) -> bool:
         """Whether the controller, which PX4 does not obey, takes itself for landing or landed."""
         mode = self._controller.mode
@@ -110,6 +115,8 @@ class Copilot:
             return
         if topic is px4.CONTROL_MODE and message.armed and not self.autopilot.mode.armed:
             self._hover, self._hover_passed = Hover(self.scale), False
+            if self._has_verdict:
+                self._begin(False)
             self.reckoning.begin_flight()
         if topic is px4.IMU and message.stamp == self.autopilot.now:
             return
@@ -159,7 +166,7 @@ class Copilot:
         found = [*self.outside, *autopilot.complaints(self.exported)]
         if autopilot.rates.hertz:
             found += [*self.reckoning.complaints(autopilot.now), *self._check_hover()]
-        if self.handover.phase in (Phase.WATCHING, Phase.STANDBY):
+        if self.handover.phase in (Phase.WATCHING, Phase.STANDBY) and not self._has_verdict:
             for text in (*self.complaints, *found):
                 level = OK if isinstance(text, Pending) else WARN
                 problems.set(text, level, f"not ready: {text}" if text in found else None)
@@ -205,10 +212,8 @@ class Copilot:
         if estimate and not self._is_faulted:
             clear &= abs(estimate.position[2] - self._ground) > CLEARANCE[not self._judging]
         judging = clear and autopilot.is_flying_it
-        if judging != self._judging and self.handover.phase is not Phase.REQUESTING:
+        if not self._has_verdict and (judging != self._judging or (judging and self._is_astray)):
             self._begin(judging)
-        elif self._judging and self._is_astray:
-            self._begin(True)
         if self._judging:
             self.pilot.retell("follow", followed)
             doubted = self._controller.suspected_rotors or self._is_faulted
@@ -219,7 +224,7 @@ class Copilot:
     def _begin(self, judging: bool) -> None:
         self._judging = judging
         self._hover.pause()
-        values = {"ground_height": self._ground, "odometry_delay": self._declared_delay}
+        values = {"ground_height": round(self._ground, 2), "odometry_delay": self._declared_delay}
         self.pilot.begin(self.autopilot.now, judging, **values)
 
     def _carry_on(self, braking: float = 0.0) -> None:
@@ -229,7 +234,7 @@ class Copilot:
     def _situation(self, rates: Numbers) -> Situation:
         autopilot, failed = self.autopilot, self._controller.failed_rotors
         plight = in_plight(self.scale.airframe, failed, autopilot.speeds, rates)
-        if plight or not failed or self.handover.phase not in (Phase.WATCHING, Phase.STANDBY):
+        if plight or not failed or self._has_verdict or self.is_engaged:
             self._borne_out = autopilot.clock
         elif autopilot.clock - self._borne_out > FORGIVEN:
             self.problems.warn(f"rotor {failed[0]} seemed to have failed, but PX4 flies on")
@@ -257,7 +262,7 @@ class Copilot:
             return
         if self.is_engaged and not was_engaged:
             self._take_over(situation)
-        elif was_engaged and not self.is_engaged:
+        elif was_engaged and not (self.is_engaged or self._has_verdict):
             self._begin(False)
         self.pilot.retell("handover", told)
         grave = phase is Phase.RELEASED and situation.faulted
@@ -272,7 +277,7 @@ class Copilot:
             self._command = None
         # Our commands take the link's delay on top of what PX4's took.
         delay = self._controller.loop_delay + (self.autopilot.delay or 0.0)
-        self.pilot.set_parameters({"odometry_delay": min(delay, 0.1)})
+        self.pilot.set_parameters({"odometry_delay": round(min(delay, 0.1), 4)})
         self._carry_on(BRAKING)
 
     def _answer(self, command: Command) -> Iterator[tuple[Uorb, dict[str, Any]]]:
