@@ -1,6 +1,7 @@
 """px4_node and its launch file, with no PX4 to hear."""
 
 import shutil
+import subprocess
 import sys
 from importlib.util import find_spec
 
@@ -41,6 +42,17 @@ def published_by(name, namespace):
         context.shutdown()
 
 
+def set_parameter(*words):
+    """Again, if `ros2 param` has not discovered the node in time."""
+    command = ("ros2", "param", "set", "--no-daemon", "--spin-time", "3", "/uav/px4_node", *words)
+
+    def attempt():
+        ended = subprocess.run(command, capture_output=True, text=True, check=False)
+        return "Node not found" not in ended.stderr and ended.stdout + ended.stderr
+
+    return until(attempt)
+
+
 @pytest.mark.skipif(HAS_MESSAGES, reason="px4_msgs is installed")
 def test_without_px4_msgs_it_says_what_to_install():
     assert "github.com/PX4/px4_msgs" in run(*NODE, "-p", "airframe:=h250", status=2)
@@ -66,5 +78,7 @@ def test_only_the_launch_argument_gives_it_a_way_to_the_motors(engage, tmp_path)
         launch.wait_for("nothing is heard from PX4")
         expected = {topic.name for topic in px4.SENT} if engage else set()
         assert published_by("px4_node", "/uav") == expected
+        assert "successful" in set_parameter("position_bandwidth", "1")
+        assert "cannot change" in set_parameter("engage", "always")
         launch.press_ctrl_c()
         launch.finish()

@@ -68,6 +68,13 @@ def test_the_pilot_gives_and_takes_the_motors_and_kills_them(tmp_path):
     assert not np.any((ours > taken + 0.3) & (ours < given)) and ours[-1] < killed + 0.3
 
 
+def test_it_lands_a_sound_vehicle_of_another_kind_on_request(tmp_path):
+    changes = {"airframe": "hummingbird", "requests": [{"action": "land", "time": 2}], **SOUND}
+    flown = _px4.fly(tmp_path, "--engage=always", duration=20, **changes)
+    assert flown.phases == ["standby", "engaged", "disarming", "watching"], flown.said
+    assert metrics(tmp_path)["landed"] and metrics(tmp_path)["touchdown_speed"] < 1.0
+
+
 def stall(node):
     node.suspend()
     time.sleep(9.0)  # the simulator waits for 6 s, and then flies on

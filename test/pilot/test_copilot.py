@@ -214,6 +214,13 @@ def test_a_verdict_needs_a_vehicle_that_turns_and_an_autopilot_that_strains():
     assert not in_plight(H250, (1,), strained, (math.nan, 0.0, 0.0))
 
 
+def test_engaged_it_goes_where_it_is_told():
+    script = engaged()
+    script.copilot.steer(lambda pilot: pilot.command_pose(messages.Pose(0, "", (0.0, 0.0, 30.0))))
+    script.until(6.0)
+    assert dict(script.sent)[px4.THRUST]["xyz"][2] < -0.5  # a hover takes 0.41
+
+
 def test_while_px4_flies_it_takes_no_orders():
     script = Script("on_failure")
     script.copilot.report_fault(2)

@@ -208,7 +208,7 @@ class Copilot:
         autopilot, estimate = self.autopilot, self.reckoning.estimate
         if estimate and autopilot.landed and not self._judging:
             self._ground = estimate.position[2]
-        clear = estimate is not None and autopilot.landed is False
+        clear = estimate is not None and not autopilot.landed
         if estimate and not self._is_faulted:
             clear &= abs(estimate.position[2] - self._ground) > CLEARANCE[not self._judging]
         judging = clear and autopilot.is_flying_it
