@@ -82,7 +82,7 @@ class ControlLoop:
         if self._actuators and settings.files["inject_failures"]:
             inputs.append((topics.MOTOR_FAILURE, messages.decode_int32, self._actuators.cut))
         self._ears = {
-            topic: Ear(node, topic, partial(self._on_input, topic, decode, act))
+            topic: Ear(node, topic, partial(pilot.take_in, topic, decode, act))
             for topic, decode, act in inputs
         }
         follow = settings.files["follow"]
@@ -258,11 +258,3 @@ class ControlLoop:
         for subscription in self._node.subscriptions:
             if subscription.msg_type is message_type(topics.CLOCK):
                 subscription.raw, subscription.callback = True, self._on_clock
-
-    def _on_input(
-        self, topic: Topic, decode: Callable[[bytes], Any], act: Callable[[Any], None], data: bytes
-    ) -> None:
-        try:
-            act(decode(data))
-        except InputError as error:
-            self._pilot.refuse(topic, error)

@@ -86,7 +86,7 @@ class Px4Loop:
                 self._steer(Pilot.command_trajectory),
             ),
         ):
-            heard = partial(self._on_input, topic, decode, act)
+            heard = partial(copilot.pilot.take_in, topic, decode, act)
             listen(node, topic, heard, reliable=False, latched=False)
         for each in px4.READERS:
             hear = partial(copilot.hear, each)
@@ -152,14 +152,6 @@ class Px4Loop:
 
     def _steer(self, act: Callable[[Pilot, Any], None]) -> Callable[[Any], None]:
         return lambda message: self._copilot.steer(lambda pilot: act(pilot, message))
-
-    def _on_input(
-        self, topic: Topic, decode: Callable[[bytes], Any], act: Callable[[Any], None], data: bytes
-    ) -> None:
-        try:
-            act(decode(data))
-        except InputError as error:
-            self._copilot.pilot.refuse(topic, error)
 
     def _on_land(self, _: Any, response: Any) -> Any:
         try:

@@ -174,6 +174,15 @@ class Pilot:
     def command_trajectory(self, trajectory: messages.Trajectory) -> None:
         self._command(topics.COMMAND_TRAJECTORY, trajectory)
 
+    def take_in(
+        self, topic: Topic, decode: Callable[[bytes], Any], act: Callable[[Any], None], data: bytes
+    ) -> None:
+        """Act on a message, or refuse it."""
+        try:
+            act(decode(data))
+        except InputError as error:
+            self.refuse(topic, error)
+
     def refuse(self, topic: Topic, reason: object) -> None:
         self.health.refused_inputs += 1
         self.health.warn(f"refused a message on {topic.name}: {reason}")

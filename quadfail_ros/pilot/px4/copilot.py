@@ -217,7 +217,7 @@ class Copilot:
         if self._judging:
             self.pilot.retell("follow", followed)
             doubted = self._controller.suspected_rotors or self._is_faulted
-            if imu and not (self._hover_passed or doubted):
+            if imu and not doubted:
                 step = autopilot.step / NANOSECONDS
                 self._hover.add(step, followed, imu.angular_velocity, imu.specific_force[2])
 
