@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from bench._logs import LONG_AIRFRAME, long_log, measured
-from bench.identify_speed import KINDS, LONGER, MEGABYTES
+from bench.identify_speed import timed
 from bench.table import Row
 
 FASTER = 100.0  # than real time
@@ -14,21 +14,7 @@ FASTER = 100.0  # than real time
 def rows(quick: bool) -> Iterator[Row]:
     minutes = 1 if quick else 10
     _diagnose(0.5, "ulog")  # so that nothing is compiled later
-    for kind, name in KINDS.items():
-        seconds, peak = _diagnose(minutes, kind)
-        yield Row(
-            f"A {minutes}-minute {name}",
-            f"{seconds:.1f} s, {60 * minutes / seconds:.0f}× real time, {peak:.0f} MB",
-            target=f"≥ {FASTER:.0f}×, < 1 GB",
-            met=FASTER * seconds <= 60 * minutes and peak < MEGABYTES,
-        )
-        longer, peak = _diagnose(LONGER * minutes, kind)
-        yield Row(
-            f"A {LONGER * minutes}-minute one",
-            f"{longer:.1f} s, {peak:.0f} MB",
-            target=f"≤ {LONGER} times the time",
-            met=longer <= LONGER * seconds,
-        )
+    return timed(_diagnose, minutes, 60 * minutes / FASTER)
 
 
 def _diagnose(minutes: float, kind: str) -> tuple[float, float]:

@@ -113,8 +113,10 @@ def test_a_rotor_that_is_commanded_off_has_not_failed(verdict, to_idle):
 def test_a_failed_rotor_that_is_asked_for_little(verdict):
     book = copy.copy(logbook(ours=True, failures=lose(2, time=3), duration=7))
     book.commands = np.where(book.commands == 0, 0.62 * book.commands[700, 1], book.commands)
-    (fault,) = verdict(book).faults
+    diagnosis = verdict(book)
+    (fault,) = diagnosis.faults
     assert fault.rotor == 2 and fault.time == pytest.approx(3, abs=0.1)
+    assert diagnosis.health.held([3.2])[0, 1] < 0.5
 
 
 @pytest.mark.parametrize("form", ["ulog", "10 Hz", "odom"])

@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 from flying import unannounced
 from logbooks import FRD, logbook, rows_of, thinned, without, write_ulog
+from rosbags import rosbag2
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from quadfail_ros import Airframe, InputError
+from quadfail_ros.analysis.bags import BagReader
 from quadfail_ros.analysis.logs import LogOptions, find_logs, from_bag, from_ulog, read_log
 from quadfail_ros.references import FigureEight, Hover
 from quadfail_ros.sim.scenario import Request, Start, World
@@ -143,6 +146,13 @@ def test_the_kill_switch_stops_the_motors_whatever_is_commanded(book, path):
     assert commands.between(0, 2.99).values.all() and not commands.between(3, 4).values.any()
 
 
+def test_commands_that_end_with_a_disarming_leave_the_motors_stopped(book, path):
+    armed = ("actuator_armed", 0, np.array([0.0, 3.05]), {"armed": np.array([True, False])})
+    log = read_log(book.ulog(path, without(book.motors(), 3, 9), armed), H250)
+    assert log.flights[0][1] == pytest.approx(3.05, abs=0.15)
+    assert not any("ends in flight" in note for note in log.notes)
+
+
 def test_a_file_that_is_cut_off_is_read_as_far_as_it_goes(book, path):
     whole = book.ulog(path).read_bytes()
     for cut in range(len(whole) // 2, len(whole) // 2 + 60, 7):
@@ -238,6 +248,40 @@ def test_a_bags_commands_may_be_normalised_or_pwm(book, tmp_path):
     assert_commands(read_log(other.bag(tmp_path / "normalised"), H250), book)
     other.commands, options = book.pwm(), LogOptions(pwm=(1000, 2000))
     assert_commands(read_log(other.bag(tmp_path / "pwm"), H250, options), book, PWM_STEP)
+
+
+def test_an_sqlite_bag_of_unstamped_actuators(book, tmp_path):
+    kind, types = "actuator_msgs/msg/Actuators", get_typestore(Stores.ROS2_JAZZY)
+    fields = "std_msgs/Header header\nfloat64[] position\nfloat64[] velocity\nfloat64[] normalized"
+    types.register(get_types_from_msg(fields, kind))
+    never = types.types["builtin_interfaces/msg/Time"](0, 0)
+    header, none = types.types["std_msgs/msg/Header"](never, ""), np.empty(0)
+    with (
+        BagReader(book.bag(tmp_path / "ours", ("odom",))) as ours,
+        rosbag2.Writer(tmp_path / "bag", version=8) as bag,
+    ):
+        odom = bag.add_connection("/odom", "nav_msgs/msg/Odometry", typestore=types)
+        motors = bag.add_connection("/x500/command/motor_speed", kind, typestore=types)
+        for (_, time_ns, data), speeds in zip(ours.messages(), book.commands, strict=True):
+            bag.write(odom, time_ns, data)
+            message = types.types[kind](header, none, speeds, none)
+            bag.write(motors, time_ns, types.serialize_cdr(message, kind))
+    log = read_log(tmp_path / "bag", H250)
+    assert_commands(log, book)
+    assert any("times of recording" in note for note in log.notes)
+
+
+def test_odometry_without_a_twist_gives_that_of_its_pose(book, tmp_path):
+    other = copy.copy(book)
+    other.gyro = other.velocity = np.zeros_like(book.gyro)
+    log = read_log(other.bag(tmp_path / "bag"), H250)
+    for found, true in ((log.gyro, book.gyro), (log.velocity, book.velocity)):
+        assert (found.at(book.time) - true).std() < 0.25 < true.std()
+
+
+def test_speeds_are_not_taken_for_blade_pitches(book, tmp_path):
+    with pytest.raises(InputError, match="as a variable-pitch file needs"):
+        read_log(book.bag(tmp_path / "bag"), Airframe.from_yaml("cutler"))
 
 
 def test_a_bag_without_commands_is_refused(book, tmp_path):

@@ -54,6 +54,12 @@ def test_the_json_form(diagnose, logs):
     assert found["faults"] == [] and found["verdict"] == "sound" and Path(found["report"]).is_file()
 
 
+def test_an_announced_failure_is_a_command_and_the_announcement_is_quoted(diagnose):
+    assert main(["fly", "hover_failure", "--no-ros", "--set", "duration=4", "--out", "run"]) < 2
+    shown = diagnose("run/bag", airframe="hummingbird", status=0).out
+    assert "rotor 4 was commanded off at 2.00 s" in shown and "rotor 4 was announced" in shown
+
+
 def test_a_refusal_names_its_cause_and_leaves_nothing(diagnose, logs):
     assert "no motor commands" in diagnose(logs / "a_no_commands.ulg", status=2).err
     assert "no .ulg file or bag" in diagnose(".", status=2).err

@@ -27,6 +27,8 @@ def diagnose(log: FlightLog, airframe: Airframe) -> Diagnosis:
         notes.append(f"The verdict is coarse: a loss must last about a second to be seen. {slow}")
     flights = [judge(log, airframe, flight, coarse) for flight in log.flights]
     faults = sorted((fault for each in flights for fault in each.faults), key=lambda f: f.time)
+    if coarse:  # in flight the controller hears every command, and is far quicker
+        faults = [fault._replace(suspected=None, confirmed=None) for fault in faults]
     unsure = [each.doubt for each in flights if each.doubt]
     if unsure and not faults:
         doubts.refuse(log, f"{unsure[0]} {doubts.too_slow(log) if coarse else doubts.CHECK_FILE}")

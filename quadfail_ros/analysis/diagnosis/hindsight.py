@@ -21,7 +21,7 @@ from quadfail_ros.analysis.diagnosis.findings import Fault, Incident, percent
 from quadfail_ros.analysis.diagnosis.incidents import Cut
 from quadfail_ros.analysis.diagnosis.watching import Watch
 from quadfail_ros.analysis.logs.flight_log import Span, runs
-from quadfail_ros.control.witness import AGREEMENT, DEAD_LOSS, LASTING, WEAK_LOSS
+from quadfail_ros.control.witness import AGREEMENT, DEAD_LOSS, LASTING, TUMBLING, WEAK_LOSS
 
 NOTICED, LEAST_LOSS = 0.2, 0.25  # of its thrust: for a rotor to be examined, and called weak
 MEASURED_OVER = 3.0  # s
@@ -61,8 +61,12 @@ def find_faults(
         ended = (last.until or np.inf) if last else -np.inf
         if last and ended > charge.noticed and (charge.how == "weak" or last.confirmed):
             continue
-        examine = _examine_weak if charge.how == "weak" else _examine_dead
-        found = examine(watch, charge, flight, faults)
+        found: Fault | Incident | None
+        if charge.how == "dead" and _flies_on(watch, charge):
+            found = _examine_weak(watch, charge._replace(how="overlooked"), flight, faults)
+        else:
+            examine = _examine_weak if charge.how == "weak" else _examine_dead
+            found = examine(watch, charge, flight, faults)
         if isinstance(found, Incident):
             acquitted.append(found)
         elif found and _is_credible(watch, found, faults):
@@ -107,6 +111,14 @@ def _charges(watch: Watch, end: float, cuts: Sequence[Cut]) -> Iterator[_Charge]
             yield _Charge(cut.time, cut.rotor, end, "cut")
 
 
+def _flies_on(watch: Watch, charge: _Charge) -> bool:
+    """On three rotors a vehicle spins or tumbles. One that does neither has a weak one at worst."""
+    if charge.over < charge.noticed + MEASURED_OVER:
+        return False
+    rates = watch.rates[watch.rows(charge.noticed, charge.noticed + MEASURED_OVER)]
+    return bool(np.linalg.norm(rates, axis=1).max() < TUMBLING)
+
+
 def _is_credible(watch: Watch, fault: Fault, known: list[Fault]) -> bool:
     """Beside another's failure, only if that had accounted for the motion: a tumble hides all."""
     others = [each for each in known if each.rotor != fault.rotor and each.is_failure]
@@ -131,7 +143,9 @@ def _examine_dead(watch: Watch, charge: _Charge, flight: Span, known: list[Fault
     end = noticed if how == "cut" else min(over, until or over, noticed + FIRST_MOMENTS)
     settled = min(time + 3.0 * FILTER_DELAY, noticed - 0.02)
     by_tilt, _ = case.loss(settled, max(end, noticed))
-    if by_tilt < AGREEMENT * DEAD_LOSS or (until and until - time < KNOCK):
+    if by_tilt < AGREEMENT * DEAD_LOSS or (
+        until and until < max(time + KNOCK, noticed + 0.5 * KNOCK)
+    ):
         return None  # a knock, that was over about as soon as it had been taken for a failure
     rows = watch.rows(time, noticed + 0.02)
     doubted = watch.time[rows][(watch.suspected | watch.lost)[rows, rotor - 1]]

@@ -125,7 +125,7 @@ def commanded_off(cut: Cut, end: float) -> Incident:
 
 
 def ends_in_flight(log: FlightLog, end: float) -> bool:
-    return bool(end > min(log.gyro.time[-1], log.commands.time[-1]) - 3.0 * STEP)
+    return end > log.known_until - 3.0 * STEP
 
 
 def collision(blow: Blow) -> Incident:

@@ -110,9 +110,10 @@ def _odd_motion(
     allowed = 0.0 if coarse else MOSTLY_UNEXPLAINED * (end - start)
     if not fatal and sum(until - since for since, until in odd) <= allowed:
         return None
+    since, until = max(fatal or odd, key=lambda span: span[1] - span[0])
     return (
-        f"The commands do not account for the motion from {(fatal or odd)[0][0]:.2f} s to "
-        f"{odd[-1][1]:.2f} s, and nor does one rotor's loss."
+        f"The commands do not account for the motion from {since:.2f} s to {until:.2f} s, and nor "
+        "does one rotor's loss."
     )
 
 
@@ -125,14 +126,15 @@ def _last_suspicion(seen: Watch, end: float, coarse: bool) -> str | None:
 
 
 def _health(seen: Watch, end: float, faults: list[Fault], cuts: list[Cut]) -> Series:
-    """As the estimate had it, but for suspicions that came to nothing, and rotors that were off."""
+    """As the estimate had it, less the suspicions that came to nothing, and with what it missed."""
     rows = seen.rows(0.0, end)
-    time, health = seen.time[rows], seen.health[rows].copy()
-    fleeting = seen.suspected[rows].copy()
-    for fault in faults:
-        fleeting[(time >= fault.time) & (time < (fault.until or end)), fault.rotor - 1] = False
+    time, fleeting = seen.time[rows], seen.suspected[rows]
     newest = np.maximum.accumulate(np.where(fleeting, 0, np.arange(len(time))[:, None]), axis=0)
-    health = np.take_along_axis(health, newest, axis=0)
+    health = np.take_along_axis(seen.health[rows], newest, axis=0)
+    for fault in faults:
+        during, index = (time >= fault.time) & (time < (fault.until or end)), fault.rotor - 1
+        held = seen.health[rows][during, index]
+        health[during, index] = np.where(held < 1.0, held, 1.0 - fault.thrust_lost)
     for cut in cuts:
         if not any(fault.rotor == cut.rotor and fault.time <= cut.time for fault in faults):
             health[(time > cut.time) & (time < cut.until), cut.rotor - 1] = np.nan

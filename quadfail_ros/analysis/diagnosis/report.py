@@ -16,6 +16,7 @@ COLUMNS = 400  # of a chart, each drawn as its least and greatest value
 GAP = 0.5  # s without a row, across which no line is drawn
 BEFORE, AFTER = 1.0, 2.0  # s that the close view shows
 MOST_EVENTS = 200
+LABELS = ["rotor 1", "2", "3", "4"]
 
 
 def render(diagnosis: Diagnosis) -> str:
@@ -76,7 +77,7 @@ def _markers(diagnosis: Diagnosis, rotors: list[int]) -> list[Marker]:
 
 
 def _health(diagnosis: Diagnosis, span: Span, rotors: list[int]) -> Html | None:
-    lines = _lines(diagnosis.health, span, [f"rotor {rotor}" for rotor in ROTORS])
+    lines = _lines(diagnosis.health, span, LABELS if rotors[1:] else [""] * 4)
     scale = Line("", "none", np.array(span), np.array([0.0, 1.0]))
     whose = "Rotor health" if rotors[1:] else f"Health of rotor {rotors[0]}"
     shown = [scale, *(lines[rotor - 1] for rotor in rotors)]
@@ -85,7 +86,7 @@ def _health(diagnosis: Diagnosis, span: Span, rotors: list[int]) -> Html | None:
 
 def _motion(diagnosis: Diagnosis, span: Span) -> list[Html | None]:
     log, markers = diagnosis.log, _markers(diagnosis, list(ROTORS))
-    commands = _lines(log.commands, span, ["rotor 1", "2", "3", "4"])
+    commands = _lines(log.commands, span, LABELS)
     pitches = diagnosis.airframe.variable_pitch
     title, unit = ("Blade pitches", "rad") if pitches else ("Rotor speeds", "rad/s")
     return [

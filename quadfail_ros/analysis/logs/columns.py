@@ -47,9 +47,8 @@ def joint_state(reader: Reader, pitches: bool) -> Layout:
     if set(ROTOR_NAMES) <= set(names) and len(numbers) == len(names):
         return decided, [numbers[names.index(name)] for name in ROTOR_NAMES]
     if len(numbers) != 4:
-        raise struct.error(
-            f"it has no {'position' if pitches else 'velocity'} for each of 4 rotors"
-        )
+        field, pitch = ("position", "variable") if pitches else ("velocity", "fixed")
+        raise struct.error(f"it has no {field} for each of 4 rotors, as a {pitch}-pitch file needs")
     return decided, numbers
 
 

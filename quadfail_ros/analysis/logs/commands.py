@@ -9,6 +9,7 @@ from quadfail_ros.state import Array
 INTRUSIONS = 8  # times that a row must break in on the others, to be another publisher's
 STEP = 0.03  # of the largest command, by which it must stand out
 CANDIDATES = 4
+LAST_WORD = 0.3  # s after the last command, within which a disarming is what ended them
 STOPPED = 0.04  # of the range below idle, from which an output is the disarmed value
 
 
@@ -65,7 +66,7 @@ def second_publisher_note(topic: str, count: int) -> list[str]:
 def stopped_while(commands: Series, off: Series) -> Series:
     """The commands, with all motors stopped from each row of `off` that is set until the next."""
     changes = off.time[np.flatnonzero(np.diff(off.values[:, 0], prepend=0.0))]
-    inside = (changes > commands.time[0]) & (changes < commands.time[-1])
+    inside = (changes > commands.time[0]) & (changes < commands.time[-1] + LAST_WORD)
     time = np.union1d(commands.time, changes[inside])
     stopped = (off.held(time) > 0.0) & (time >= off.time[0])[:, None]
     return Series(time, np.where(stopped, 0.0, commands.held(time)))

@@ -115,6 +115,12 @@ class FlightLog:
     def duration(self) -> float:
         return float(max(self.gyro.time[-1], self.commands.time[-1]))
 
+    @property
+    def known_until(self) -> float:
+        """The end of the rates or of the commands. Motors that were stopped stay so."""
+        running = self.commands.values[-1].any()
+        return float(min(self.gyro.time[-1], self.commands.time[-1] if running else np.inf))
+
     def rotations(self, times: ArrayLike) -> Array:
         """Body-to-world matrices. The log must have a `rotation`."""
         assert self.rotation is not None

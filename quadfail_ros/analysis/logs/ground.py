@@ -29,7 +29,7 @@ SHORTEST_FLIGHT = 0.3  # s
 
 def with_flights(log: FlightLog, airframe: Airframe) -> FlightLog:
     """The log with its `flights`, and notes on what is missing from them."""
-    time = log.gyro.between(log.commands.time[0], log.commands.time[-1]).time
+    time = log.gyro.between(log.commands.time[0], log.known_until).time
     if len(time) < 2:
         raise InputError(
             f"{log.path}: its motor commands and its body rates do not overlap in time"
