@@ -1,6 +1,6 @@
 """The h250 on real PX4 SITL.
 
-It runs where QUADFAIL_PX4 names a build, and takes about half an hour.
+It runs where QUADFAIL_PX4 names a build, and takes about an hour.
 """
 
 import math
