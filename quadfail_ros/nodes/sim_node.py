@@ -183,6 +183,8 @@ class SimNode:
 
     def _on_motor_failure(self, data: bytes) -> None:
         number = messages.decode_int32(data)
+        if self._recorder:  # between two ticks, it acts from the next
+            self._recorder.stamp = self._simulation.stamp
         try:
             if self._simulation.set_motor_failure(number):
                 self._log.info(f"rotor {number} disabled" if number else "all rotors restored")
