@@ -88,9 +88,9 @@ def _motion(diagnosis: Diagnosis, span: Span) -> list[Html | None]:
     log, markers = diagnosis.log, _markers(diagnosis, list(ROTORS))
     commands = _lines(log.commands, span, LABELS)
     pitches = diagnosis.airframe.variable_pitch
-    title, unit = ("Blade pitches", "rad") if pitches else ("Rotor speeds", "rad/s")
+    title, unit = ("Pitch", "rad") if pitches else ("Speed", "rad/s")
     return [
-        chart(f"{title}, as commanded", unit, commands, markers, span),
+        chart(f"{title} commands", unit, commands, markers, span),
         chart(
             "Body rates", "rad/s", _lines(log.gyro, span, ["roll", "pitch", "yaw"]), markers, span
         ),
