@@ -7,10 +7,14 @@ import sys
 
 import numpy as np
 import pytest
+from flights import CHECKOUT
 from spinner import ARM, RATE, Spinner
 
-from bench import real_spin
 from quadfail_ros import InputError, StateEstimator
+
+with pytest.MonkeyPatch.context() as patch:
+    patch.syspath_prepend(CHECKOUT)
+    from bench import real_spin
 
 UP = (0.0, 0.0, 9.81)
 
