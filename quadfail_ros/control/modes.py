@@ -91,9 +91,19 @@ def may_touch_ground(flight: Flight, position: Vector) -> bool:
 
 
 @kernel
+def _next_mode(flight: Flight) -> int:
+    return flight.requested if flight.requested >= 0 else flight.mode
+
+
+@kernel
+def _heading_of(motion: Motion) -> float:
+    return math.atan2(motion.rotation[0][1], motion.rotation[0][0])
+
+
+@kernel
 def mode_after_failure(flight: Flight, flyable: bool) -> int:
     """The mode that a new failure leads to."""
-    mode = flight.requested if flight.requested >= 0 else flight.mode
+    mode = _next_mode(flight)
     if mode == GROUNDED:
         return GROUNDED
     if not flyable:
@@ -106,7 +116,7 @@ def mode_after_failure(flight: Flight, flyable: bool) -> int:
 @kernel
 def mode_after_recovery(flight: Flight, still_failed: bool) -> int:
     """The mode once a rotor has been taken back. A landing goes on: it is the safe course."""
-    mode = flight.requested if flight.requested >= 0 else flight.mode
+    mode = _next_mode(flight)
     if mode not in (SPIN_UP, HOLD, DESCENT):
         return flight.requested
     return flight.after_failure if still_failed or flight.after_failure == LANDING else FLYING
@@ -120,10 +130,10 @@ def distrust_mask(position_trusted: bool, heading_trusted: bool) -> int:
 @kernel
 def heed_distrust(flight: Flight, motion: Motion, failed: bool) -> None:
     """Land while the state cannot be steered by, and fly on if it can be again."""
-    mode = flight.requested if flight.requested >= 0 else flight.mode
+    mode = _next_mode(flight)
     if flight.distrusts:
         flight.anchor[0], flight.anchor[1] = motion.position[0], motion.position[1]
-        flight.heading = math.atan2(motion.rotation[0][1], motion.rotation[0][0])
+        flight.heading = _heading_of(motion)
         if flight.mode == GROUNDED:
             flight.requested = -1
         elif mode not in (LANDING, DESCENT):
@@ -142,7 +152,7 @@ def _enter(flight: Flight, mode: int, motion: Motion) -> None:
         # Where it can come to rest without turning back much.
         x, y, _ = add_scaled(motion.position, 0.3, motion.velocity)
         store(flight.anchor, (x, y, motion.position[2]))
-        flight.heading = math.atan2(motion.rotation[0][1], motion.rotation[0][0])
+        flight.heading = _heading_of(motion)
     if mode == TAKE_OFF:
         flight.took_off, flight.took_off_from = True, motion.position[2]
     flight.mode = mode
@@ -241,7 +251,7 @@ def guide(
 def failsafe_target(flight: Flight, predicted: Motion) -> Target:
     """With no odometry, stay level and sink: steering by a guessed position would do harm."""
     x, y, _ = predicted.velocity
-    heading = math.atan2(predicted.rotation[0][1], predicted.rotation[0][0])
+    heading = _heading_of(predicted)
     return Target(predicted.position, (x, y, -flight.landing_speed), ZERO, ZERO, ZERO, heading, 0.0)
 
 
