@@ -1,15 +1,14 @@
 """`quadfail identify` as a user runs it: on our bags, on others', and on real ULogs."""
 
-import os
 import subprocess
 import sys
 from html.parser import HTMLParser
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from flights import CHECKOUT
+from logbooks import LOGS
 from other_simulator import fly, rough_of
 from scipy.spatial.transform import Rotation
 
@@ -19,7 +18,6 @@ from quadfail_ros.files.airframe import airframe_to_mapping
 from quadfail_ros.files.writer import to_yaml
 
 TRUE = Airframe.from_yaml("hummingbird")
-LOGS = Path(os.environ.get("QUADFAIL_LOGS") or CHECKOUT.parent / "shared" / "logs")
 WITHOUT_ROS = """
 import sys
 sys.modules.update(rclpy=None, numba=None)
